@@ -1,0 +1,116 @@
+"""Sheets other than the three built-ins, among them families that the package does not have.
+
+Each family here is also an example of how little a new yield function needs.
+"""
+
+from fenics_yield.material.classical import Hill48, Yld2000
+from fenics_yield.material.yield_function import YieldFunction
+
+
+def sum_and_difference(first, second, k):
+    """(first + second)²ᵏ + (first − second)²ᵏ."""
+    return (first + second) ** (2 * k) + (first - second) ** (2 * k)
+
+
+class Bbc2005(YieldFunction):
+    """Banabic, Aretz, Comsa and Paraianu (2005)."""
+
+    kind = "bbc2005"
+
+    a: float
+    b: float
+    linear: tuple[float, float]
+    first: tuple[float, float]
+    second: tuple[float, float]
+    k: int
+
+    def formula(self, sxx, syy, sxy):
+        gamma = self.linear[0] * sxx + self.linear[1] * syy
+        lam, psi = (
+            self.power((m * sxx - n * syy) ** 2 + sxy * sxy, 0.5)
+            for m, n in (self.first, self.second)
+        )
+        total = self.a * sum_and_difference(lam, gamma, self.k)
+        return (total + self.b * sum_and_difference(lam, psi, self.k)) ** (0.5 / self.k)
+
+
+class Bbc2008(YieldFunction):
+    """Comsa and Banabic (2008), with eight coefficients."""
+
+    kind = "bbc2008"
+
+    linear: tuple[float, float]
+    first: tuple[float, float, float]
+    second: tuple[float, float, float]
+    k: int
+
+    def formula(self, sxx, syy, sxy):
+        linear = self.linear[0] * sxx + self.linear[1] * syy
+        first, second = (
+            self.power((a * sxx - b * syy) ** 2 + (2 * c * sxy) ** 2, 0.5)
+            for a, b, c in (self.first, self.second)
+        )
+        total = sum_and_difference(linear, first, self.k) + sum_and_difference(
+            first, second, self.k
+        )
+        return (total / 2) ** (0.5 / self.k)
+
+
+class Yld2004(YieldFunction):
+    """Yld2004-18p of Barlat et al. (2005) in plane stress: (c12, c13, c21, c23, c31, c32, c66)."""
+
+    kind = "yld2004"
+
+    first: tuple[float, ...]
+    second: tuple[float, ...]
+    exponent: int
+
+    def formula(self, sxx, syy, sxy):
+        x, y, z = (2 * sxx - syy) / 3, (2 * syy - sxx) / 3, -(sxx + syy) / 3
+        principal = []
+        for c12, c13, c21, c23, c31, c32, c66 in (self.first, self.second):
+            xx, yy = -c12 * y - c13 * z, -c21 * x - c23 * z
+            radius = self.power(((xx - yy) / 2) ** 2 + (c66 * sxy) ** 2, 0.5)
+            principal.append(((xx + yy) / 2 + radius, (xx + yy) / 2 - radius, -c31 * x - c32 * y))
+        total = sum((s - t) ** self.exponent for s in principal[0] for t in principal[1])
+        return (total / 4) ** (1 / self.exponent)
+
+
+# Barlat et al., Int. J. Plasticity 19 (2003) 1297, Tables 2 and 3.
+AA2090 = (0.4865, 1.3783, 0.7536, 1.0246, 1.0363, 0.9036, 1.2321, 1.4858)
+AA6022 = (0.9355, 1.035, 0.9337, 1.0539, 1.0102, 0.9337, 0.9594, 1.1828)
+# The GitHub repository yossy11/Subroutines.
+SPCD = (0.9477, 1.1033, 0.7719, 0.9393, 0.9524, 0.8086, 0.9935, 1.1375)
+
+SHEETS = {
+    "AA2090-T3, Yld2000-2d": Yld2000(alpha=AA2090, exponent=8),
+    "AA6022-T4, Yld2000-2d": Yld2000(alpha=AA6022, exponent=8),
+    "SPCD steel, Yld2000-2d": Yld2000(alpha=SPCD, exponent=6),
+    # These two are from the GitHub repository stefanSCS/PolyN.
+    "AA6022-T4, Hill48": Hill48(F=0.8230453, G=5 / 9, H=4 / 9, N=1.1993827),
+    "AA6016-T4, BBC2005": Bbc2005(
+        a=0.5309398,
+        b=0.4275569,
+        linear=(0.5307385, 0.5674402),
+        first=(0.4729842, 0.4729842),
+        second=(0.5342788, 0.5721561),
+        k=4,
+    ),
+    # Comsa and Banabic, Numisheet 2008, Tables 1 to 3.
+    "AA2090-T3, BBC2008": Bbc2008(
+        linear=(0.449938, 0.513218),
+        first=(0.630315, 0.601445, 0.727299),
+        second=(0.153818, 0.479391, 0.499818),
+        k=4,
+    ),
+    # The rest are made up, to be sharper or of another family.
+    "AA6022-T4 alphas, exponent 8.5": Yld2000(alpha=AA6022, exponent=8.5),
+    "SPCD alphas, exponent 9.3": Yld2000(alpha=SPCD, exponent=9.3),
+    "AA2090-T3 alphas, exponent 10": Yld2000(alpha=AA2090, exponent=10),
+    "Hosford, exponent 10": Yld2000(alpha=(1,) * 8, exponent=10),
+    "Yld2004-18p, exponent 8": Yld2004(
+        first=(-0.07, 0.94, 0.08, 1.0, 0.52, 1.36, 0.95),
+        second=(0.98, 0.48, 0.58, 0.87, 1.15, -0.08, 1.4),
+        exponent=8,
+    ),
+}

@@ -1,0 +1,1 @@
+"""The polynomial surrogate, and validation of a model in the forward solver."""

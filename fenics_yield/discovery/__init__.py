@@ -1,0 +1,1 @@
+"""The stress update, the equilibrium residual and the trainer, all on plain arrays."""

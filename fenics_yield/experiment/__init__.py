@@ -1,0 +1,1 @@
+"""Studies and measured data: reading, checking and writing. Knows nothing of solvers."""

@@ -1,0 +1,111 @@
+"""A checked plane mesh, as plain arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from fenics_yield.common import Floats, Indices
+from fenics_yield.errors import InputError
+from fenics_yield.schema import suggest
+
+MAX_CELLS = 1_000_000
+
+_SIDES = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Nodes (n, 2), anticlockwise cells (m, 3 or 4), and named groups of nodes.
+
+    `unused` (k, 2) holds the file's nodes that belong to no cell.
+    """
+
+    points: Floats
+    cells: Indices
+    groups: Mapping[str, Indices]
+    unused: Floats
+
+    @property
+    def edge_lengths(self) -> Floats:
+        corners = self.points[self.cells]
+        return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+
+    def nodes_of(self, where: str) -> Indices:
+        """The nodes of a named group, or else of a side. Raises `LookupError` with the cause."""
+        same_but_case = [name for name in self.groups if name.lower() == where.lower()]
+        if same_but_case:
+            nodes = self.groups[where if where in self.groups else same_but_case[0]]
+            if len(nodes) == 0:
+                raise LookupError(f"the group {where!r} has no node that belongs to a cell")
+            return nodes
+        if where.lower() not in _SIDES:
+            hint = suggest(where, [*self.groups, *_SIDES])
+            raise LookupError(f"{where!r} is neither a group of the mesh nor a side; {hint}")
+        axis, sign = _SIDES[where.lower()]
+        reach = sign * self.points[:, axis]
+        nodes = np.flatnonzero(reach >= reach.max() - 0.01 * np.median(self.edge_lengths))
+        if len(nodes) < 2:
+            raise LookupError(f"the mesh has no straight {where} side; name a group of the mesh")
+        return nodes
+
+
+def checked_mesh(
+    source: str, points: Floats, cells: Indices, groups: Mapping[str, Indices]
+) -> Mesh:
+    """Check a mesh as read, drop its unused nodes and turn its cells anticlockwise."""
+    if len(cells) > MAX_CELLS:
+        raise InputError(f"{source}: {len(cells):,} cells are past the limit of {MAX_CELLS:,}")
+    outside = ((cells < 0) | (cells >= len(points))).any(axis=1)
+    _refuse_first(source, "cell", outside, "names a node that does not exist")
+    _refuse_first(source, "node", ~np.isfinite(points).all(axis=1), "is not finite")
+    used = np.unique(cells)
+    if points.shape[1] > 2 and np.ptp(points[used, 2]) > 1e-6 * np.ptp(points[used], axis=0).max():
+        raise InputError(f"{source}: the mesh does not lie in a plane of constant z")
+    renumbered = np.full(len(points), -1)
+    renumbered[used] = np.arange(len(used))
+    plane = np.array(points[:, :2], dtype=float)
+    cells = _anticlockwise(source, plane[used], renumbered[cells])
+    _require_one_piece(source, cells)
+    kept = {
+        name: renumbered[np.intersect1d(nodes, used).astype(int)] for name, nodes in groups.items()
+    }
+    return Mesh(plane[used], cells, kept, unused=plane[renumbered < 0])
+
+
+def _refuse_first(source: str, item: str, wrong: np.ndarray, cause: str) -> None:
+    if wrong.any():
+        raise InputError(f"{source}: {item} {wrong.argmax() + 1}, in file order, {cause}")
+
+
+def _anticlockwise(source: str, points: Floats, cells: Indices) -> Indices:
+    edges = np.roll(points[cells], -1, axis=1) - points[cells]
+    following = np.roll(edges, -1, axis=1)
+    turns = edges[..., 0] * following[..., 1] - edges[..., 1] * following[..., 0]
+    sense = np.sign(turns.sum(axis=1, keepdims=True))
+    turns = sense * turns / np.maximum((edges**2).sum(axis=(1, 2)), 1e-300)[:, None]
+    # A quad with one straight or slightly bent-in corner still maps well at its Gauss points.
+    folded = (turns.min(axis=1) < -0.1 * turns.max(axis=1)) | (turns.max(axis=1) < 1e-10)
+    repeats = (np.diff(np.sort(cells, axis=1), axis=1) == 0).any(axis=1)
+    _refuse_first(source, "cell", folded | repeats, "is flat, folded or concave")
+    return np.where(sense > 0, cells, cells[:, ::-1])
+
+
+def _require_one_piece(source: str, cells: Indices) -> None:
+    """Cells must join along edges, since a single shared node is a hinge."""
+    start, end = cells.astype(np.int64), np.roll(cells, -1, axis=1).astype(np.int64)
+    count = int(cells.max()) + 1
+    # Two anticlockwise neighbours run along their shared edge in opposite directions.
+    _, inverse, uses = np.unique(start * count + end, return_inverse=True, return_counts=True)
+    overlapping = (uses[inverse].reshape(cells.shape) > 1).any(axis=1)
+    _refuse_first(source, "cell", overlapping, "overlaps another cell")
+    _, edge = np.unique(
+        np.minimum(start, end) * count + np.maximum(start, end), return_inverse=True
+    )
+    owner = np.repeat(np.arange(len(cells)), cells.shape[1])
+    incidence = coo_array((np.ones(cells.size), (owner, edge.ravel()))).tocsr()
+    pieces, _ = connected_components(incidence @ incidence.T, directed=False)
+    if pieces > 1:
+        raise InputError(f"{source}: the mesh falls into {pieces} pieces; merge coincident nodes")

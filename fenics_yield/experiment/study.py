@@ -1,0 +1,85 @@
+"""A study in memory: everything that discovery may see."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import null_space, qr
+
+from fenics_yield.common import Floats, Indices
+from fenics_yield.experiment.mesh import Mesh
+from fenics_yield.material.elasticity import Elasticity
+from fenics_yield.material.hardening import Hardening
+
+type Quadrature = Literal["centre", "full"]
+
+
+@dataclass(frozen=True, eq=False)
+class Grip:
+    """One held displacement component of a boundary.
+
+    `force` (frames,) is the resultant applied to the specimen there, or None if not measured.
+    """
+
+    where: str
+    axis: int
+    nodes: Indices
+    force: Floats | None
+
+    @property
+    def dofs(self) -> Indices:
+        """Indices into a nodal vector that is ordered (x₀, y₀, x₁, y₁, …)."""
+        return 2 * self.nodes + self.axis
+
+    @property
+    def label(self) -> str:
+        return f"{self.where} f{'xy'[self.axis]}"
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredTest:
+    """One specimen under one loading, with displacements (frames, nodes, 2)."""
+
+    name: str
+    mesh: Mesh
+    quadrature: Quadrature
+    thickness: float
+    rolling_direction: float
+    displacements: Floats
+    grips: tuple[Grip, ...]
+
+    @property
+    def measured_grips(self) -> tuple[Grip, ...]:
+        return tuple(grip for grip in self.grips if grip.force is not None)
+
+    @property
+    def forces(self) -> Floats:
+        """The measured resultants (frames, measured grips)."""
+        columns = [grip.force for grip in self.grips if grip.force is not None]
+        return np.reshape(columns, (-1, len(self.displacements))).T
+
+    @property
+    def held_dofs(self) -> Indices:
+        """The grips' degrees of freedom, and as few others as stop all rigid motion.
+
+        The added ones are statically determinate, so they carry no force.
+        """
+        held = np.unique(np.concatenate([grip.dofs for grip in self.grips]))
+        points = self.mesh.points
+        x, y = ((points - points.mean(axis=0)) / np.ptp(points, axis=0).max()).T
+        rigid = np.zeros((2 * len(points), 3))
+        rigid[0::2, 0], rigid[1::2, 1], rigid[0::2, 2], rigid[1::2, 2] = 1, 1, -y, x
+        loose = rigid @ null_space(rigid[held].T @ rigid[held], rcond=1e-9)
+        if loose.shape[1] == 0:
+            return held
+        _, pivots = qr(loose.T, mode="r", pivoting=True)
+        return np.union1d(held, pivots[: loose.shape[1]])
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Tests of one sheet, whose elasticity and hardening are known."""
+
+    elasticity: Elasticity
+    hardening: Hardening
+    tests: tuple[MeasuredTest, ...]

@@ -1,0 +1,66 @@
+"""Writing a study in the layout that `load_study` reads."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from fenics_yield.experiment.frames import write_hdf5
+from fenics_yield.experiment.study import MeasuredTest, Study
+from fenics_yield.experiment.study_file import UNKNOWN
+from fenics_yield.material.hardening import hardening_table
+
+
+def write_study(study: Study, folder: Path, *, mesh_name: str, csv_frames: bool) -> None:
+    """Write `study.toml` and one folder of data a test. The caller supplies the mesh file."""
+    head = {
+        "format": 1,
+        "kinematics": "small",
+        "elasticity": study.elasticity.model_dump(),
+        "hardening": hardening_table(study.hardening),
+    }
+    # Tables are written one by one, as a person would, since tomli-w puts short ones inline.
+    sections = [tomli_w.dumps(head)]
+    for test in study.tests:
+        (folder / test.name).mkdir(exist_ok=True)
+        table = {
+            "name": test.name,
+            "mesh": mesh_name,
+            "quadrature": test.quadrature,
+            "thickness": test.thickness,
+            "rolling_direction": test.rolling_direction,
+            "displacements": f"{test.name}/{_write_frames(test, folder / test.name, csv_frames)}",
+            "forces": f"{test.name}/forces.csv",
+        }
+        sections.append("[[test]]\n" + tomli_w.dumps(table))
+        boundaries = _write_forces(test, folder / test.name / "forces.csv")
+        sections += ["[[test.boundary]]\n" + tomli_w.dumps(entry) for entry in boundaries]
+    (folder / "study.toml").write_text("\n".join(sections), encoding="utf-8")
+
+
+def _write_frames(test: MeasuredTest, folder: Path, as_csv: bool) -> str:
+    if not as_csv:
+        write_hdf5(folder / "displacements.h5", test.mesh.points, test.displacements)
+        return "displacements.h5"
+    for number, frame in enumerate(test.displacements, 1):
+        rows = np.hstack([test.mesh.points, frame])
+        np.savetxt(
+            folder / f"frame_{number}.csv", rows, "%.17g", ",", header="x,y,ux,uy", comments=""
+        )
+    return "frame_*.csv"
+
+
+def _write_forces(test: MeasuredTest, path: Path) -> list[dict[str, Any]]:
+    """Write the measured resultants, and return the boundary tables that name them."""
+    measured = test.measured_grips
+    several = len({grip.axis for grip in measured}) < len(measured)
+    names = {g: f"F{'xy'[g.axis]}" + (f"_{g.where}" if several else "") for g in measured}
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([names.values(), *test.forces.tolist()])
+    boundaries: dict[str, dict[str, Any]] = {}
+    for grip in test.grips:
+        entry = boundaries.setdefault(grip.where, {"where": grip.where})
+        entry[f"f{'xy'[grip.axis]}"] = names.get(grip, UNKNOWN)
+    return list(boundaries.values())

@@ -1,0 +1,1 @@
+"""Gmsh specimens, DOLFINx operators and the forward solver. Knows nothing of training."""

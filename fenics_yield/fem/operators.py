@@ -1,0 +1,108 @@
+"""B-operators and weights, evaluated by DOLFINx and handed out as plain arrays."""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import basix
+import dolfinx
+import numpy as np
+import ufl
+from scipy.sparse import csr_array
+
+from fenics_yield.common import Floats
+from fenics_yield.experiment.study import MeasuredTest, Quadrature
+from fenics_yield.fem.parallel import gather_rows
+from fenics_yield.fem.space import (
+    displacement_space,
+    node_dofs,
+    original_cells,
+    original_nodes,
+    owned_cell_count,
+)
+from fenics_yield.material.elasticity import Elasticity, strain_rotation
+from fenics_yield.mechanics import Discretisation, Operators
+
+# The share of their elastic stiffness that hourglass modes keep. It is of the order of a
+# sheet's hardening slope over its modulus, so it holds the modes without locking plastic flow.
+HOURGLASS_STIFFNESS = 0.005
+
+# Another process may be compiling the same code; DOLFINx would give up on it after 10 s.
+JIT_OPTIONS = {"timeout": 120}
+
+
+def voigt_strain(displacement: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
+    gradient = ufl.grad(displacement)
+    return ufl.as_vector([gradient[0, 0], gradient[1, 1], gradient[0, 1] + gradient[1, 0]])
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A displacement space with its thickness, rolling direction and quadrature."""
+
+    space: dolfinx.fem.FunctionSpace
+    thickness: float
+    rolling_direction: float
+    quadrature: Quadrature
+
+    @property
+    def full_degree(self) -> int:
+        """The quadrature degree that integrates the elastic stiffness fully."""
+        return 2 if self.space.mesh.basix_cell() == basix.CellType.quadrilateral else 1
+
+    @property
+    def degree(self) -> int:
+        return self.full_degree if self.quadrature == "full" else 1
+
+    @property
+    def rotation(self) -> Floats:
+        return strain_rotation(self.rolling_direction)
+
+    def local_operators(self, degree: int) -> Operators:
+        """For the cells that this rank owns, in its own numbering."""
+        domain = self.space.mesh
+        points, weights = basix.make_quadrature(domain.basix_cell(), degree)
+        cells = np.arange(owned_cell_count(self.space), dtype=np.int32)
+
+        def tabulate(expression: ufl.core.expr.Expr) -> Floats:
+            compiled = dolfinx.fem.Expression(
+                expression, points, domain.comm, jit_options=JIT_OPTIONS
+            )
+            return compiled.eval(domain, cells)
+
+        index_map = self.space.dofmap.index_map
+        return Operators(
+            b=self.rotation @ tabulate(voigt_strain(ufl.TrialFunction(self.space))),
+            # The determinant is negative in a clockwise cell.
+            weights=self.thickness * weights * np.abs(tabulate(ufl.JacobianDeterminant(domain))),
+            dofs=node_dofs(self.space.dofmap.list[cells]),
+            size=2 * (index_map.size_local + index_map.num_ghosts),
+        )
+
+    def global_operators(self, degree: int) -> Operators:
+        """For the whole mesh, in the order in which it was given, on every rank."""
+        local, comm = self.local_operators(degree), self.space.mesh.comm
+        cells = original_cells(self.space)
+        dofs = node_dofs(original_nodes(self.space))[local.dofs]
+        b, weights, dofs = (gather_rows(comm, a, cells) for a in (local.b, local.weights, dofs))
+        return Operators(b, weights, dofs, size=2 * self.space.dofmap.index_map.size_global)
+
+    def discretise(self, elasticity: Elasticity, *, whole: bool) -> Discretisation:
+        """The operators and elastic matrices of the whole mesh, or of this rank's cells."""
+        operators_for = self.global_operators if whole else self.local_operators
+        full = operators_for(self.full_degree)
+        stiffness = full.stiffness(elasticity.stiffness)
+        if self.degree == self.full_degree:
+            return Discretisation(full, stiffness, csr_array(stiffness.shape))
+        centre = operators_for(self.degree)
+        unseen = stiffness - centre.stiffness(elasticity.stiffness)
+        return Discretisation(centre, stiffness, HOURGLASS_STIFFNESS * unseen)
+
+
+def export_discretisation(
+    test: MeasuredTest, elasticity: Elasticity, comm: MPI.Comm = MPI.COMM_SELF
+) -> Discretisation:
+    """A test's operators in the order of its mesh, whatever the number of ranks."""
+    space = displacement_space(test.mesh, comm)
+    sheet = Sheet(space, test.thickness, test.rolling_direction, test.quadrature)
+    return sheet.discretise(elasticity, whole=True)

@@ -1,0 +1,35 @@
+"""Solved fields as a series that ParaView opens."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from fenics_yield.experiment.mesh import Mesh
+from fenics_yield.experiment.mesh_file import to_meshio
+from fenics_yield.mechanics import Fields
+
+FRAME_PATTERN = "fields_*.vtu"
+
+
+def write_fields(folder: Path, mesh: Mesh, series: dict[int, Fields]) -> None:
+    """Write `fields.pvd`, and one .vtu file for each frame number in `series`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(index, "Collection")
+    grid = to_meshio(mesh)
+    for frame, fields in series.items():
+        # ParaView warps only by vectors of three components.
+        grid.point_data = {"displacement": np.pad(fields.displacement, ((0, 0), (0, 1)))}
+        grid.cell_data = {
+            "equivalent_stress": [fields.equivalent_stress],
+            "equivalent_plastic_strain": [fields.equivalent_plastic_strain],
+        }
+        for name in ("stress", "strain", "plastic_strain"):
+            for component, values in zip(("xx", "yy", "xy"), getattr(fields, name).T, strict=True):
+                grid.cell_data[f"{name}_{component}"] = [values]
+        file_name = FRAME_PATTERN.replace("*", f"{frame:04d}")
+        grid.write(folder / file_name)
+        ElementTree.SubElement(collection, "DataSet", timestep=str(frame), file=file_name)
+    ElementTree.indent(index)
+    ElementTree.ElementTree(index).write(folder / "fields.pvd", xml_declaration=True)

@@ -1,0 +1,1 @@
+"""Elasticity, hardening, yield functions and model files. Knows nothing of meshes."""

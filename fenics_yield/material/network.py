@@ -1,0 +1,39 @@
+"""The smooth convex network, as a finished yield function."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from fenics_yield.material.classical import Exponent
+from fenics_yield.material.yield_function import Scalar, YieldFunction
+from fenics_yield.schema import Positive, Real
+
+type Row = tuple[Real, Real, Real]
+
+
+class SmoothNetwork(YieldFunction):
+    """σ̄ᵖ = the mean, over units k and both signs of σxy, of (|Aₖσ|² + δ²σ̄ᵥ²)^(p/2).
+
+    Each Aₖ is 2 × 3, σ̄ᵥ is the von Mises stress and δ is `rounding`. A p-norm of norms is
+    convex for all weights, and δ > 0 makes it smooth. Soare's nnYS, a p-norm of linear forms
+    fitted to stress data, is the nearest earlier work.
+    """
+
+    kind = "smooth_network"
+
+    weights: Annotated[tuple[tuple[Row, Row], ...], Field(min_length=1, max_length=256)]
+    exponent: Exponent
+    rounding: Positive
+
+    def formula(self, sxx: Scalar, syy: Scalar, sxy: Scalar) -> Scalar:
+        # Dividing by the largest weight keeps high powers in range.
+        size = max(self.rounding, *(abs(w) for unit in self.weights for row in unit for w in row))
+        base = (self.rounding / size) ** 2 * (sxx * sxx - sxx * syy + syy * syy + 3 * sxy * sxy)
+        total: Scalar = 0.0
+        for unit in self.weights:
+            normal = [a / size * sxx + b / size * syy for a, b, _ in unit]
+            shear = [c / size * sxy for _, _, c in unit]
+            for sign in (1, -1):
+                first, second = (n + sign * s for n, s in zip(normal, shear, strict=True))
+                total = total + (first * first + second * second + base) ** (self.exponent / 2)
+        return size * (total / (2 * len(self.weights))) ** (1 / self.exponent)

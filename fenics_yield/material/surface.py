@@ -1,0 +1,90 @@
+"""Geometry of yield surfaces: directions, distance between two surfaces, and convexity."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fenics_yield.common import Floats
+from fenics_yield.material.yield_function import YieldFunction
+
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+# Classical surfaces have exactly flat spots, where rounding can make the curvature negative.
+_CURVATURE_TOLERANCE = 1e-7
+
+TO_SPHERE = np.array([[1, 1, 0], [3**0.5, -(3**0.5), 0], [0, 0, 2 * 3**0.5]]) / 2
+"""Maps stress to axes in which von Mises is the unit sphere and elasticity is diagonal."""
+
+FROM_SPHERE = np.linalg.inv(TO_SPHERE)
+
+
+def sphere_directions(count: int) -> Floats:
+    """`count` unit vectors (count, 3), spread evenly by a Fibonacci lattice."""
+    index = np.arange(count)
+    height = 1 - (2 * index + 1) / count
+    radius, angle = np.sqrt(1 - height**2), _GOLDEN_ANGLE * index
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle), height], axis=1)
+
+
+def tangent_planes(directions: Floats) -> Floats:
+    """Two orthonormal vectors (n, 2, 3) at right angles to each unit vector (n, 3)."""
+    first = np.cross(directions, np.eye(3)[np.abs(directions).argmin(axis=1)])
+    first /= np.linalg.norm(first, axis=1, keepdims=True)
+    return np.stack([first, np.cross(directions, first)], axis=1)
+
+
+@dataclass(frozen=True)
+class RadialError:
+    """Mean and largest |σ̄_reference / σ̄ − 1|, as fractions."""
+
+    mean: float
+    max: float
+
+
+def radial_error(
+    candidate: Callable[[Floats], Floats], reference: Callable[[Floats], Floats]
+) -> RadialError:
+    """How far apart two surfaces are, over the whole unit sphere of (σxx, σyy, σxy)."""
+    directions = sphere_directions(40_000)
+    error = np.abs(reference(directions) / candidate(directions) - 1)
+    return RadialError(mean=float(error.mean()), max=float(error.max()))
+
+
+@dataclass(frozen=True)
+class Convexity:
+    """The least relative curvature found (NaN where σ̄ is undefined), and where."""
+
+    least_curvature: float
+    direction: Floats
+
+    @property
+    def convex(self) -> bool:
+        return self.least_curvature >= -_CURVATURE_TOLERANCE
+
+
+def curvatures(yield_function: YieldFunction, directions: Floats) -> Floats:
+    """The smaller eigenvalue of the Hessian across each unit direction, divided by σ̄."""
+    with np.errstate(all="ignore"):
+        equivalent, _, hessian = yield_function.derivatives(directions)
+        planes = tangent_planes(directions)
+        (a, b), (_, d) = np.moveaxis(planes @ hessian @ planes.swapaxes(1, 2), 0, -1)
+        return ((a + d) / 2 - np.hypot((a - d) / 2, b)) / equivalent
+
+
+def check_convexity(yield_function: YieldFunction, count: int) -> Convexity:
+    """Search `count` directions for a dent, then ever finer patches around the flattest."""
+    directions = sphere_directions(count)
+    found = curvatures(yield_function, directions)
+    spacing = np.sqrt(4 * np.pi / count)
+    steps = np.stack(np.meshgrid(*[np.linspace(-1, 1, 5)] * 2), axis=-1).reshape(-1, 2)
+    for shrink in (1, 4, 16):
+        if np.isnan(found).any():
+            break
+        centres = directions[np.argsort(found)[: count // 200 + 1]]
+        patches = centres[:, None] + spacing / shrink * steps @ tangent_planes(centres)
+        directions = patches.reshape(-1, 3)
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        found = curvatures(yield_function, directions)
+    worst = found.argmin()  # the first NaN, if there is one
+    return Convexity(float(found[worst]), directions[worst])

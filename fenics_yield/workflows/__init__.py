@@ -1,0 +1,1 @@
+"""The operations that users call. Each joins the other packages and writes its outputs."""

@@ -1,0 +1,57 @@
+"""From a plate definition, or a user's own mesh, to a specimen that is ready to solve."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from fenics_yield.errors import InputError
+from fenics_yield.experiment.mesh import Mesh
+from fenics_yield.experiment.mesh_file import read_mesh, to_meshio
+from fenics_yield.fem.specimen import TWO_VOID_PLATE, Plate, write_plate_mesh
+from fenics_yield.files import PathLike, require_output_file, staged
+from fenics_yield.schema import parse, read_toml
+
+
+@dataclass(frozen=True, eq=False)
+class Specimen:
+    """A mesh, and a file that holds all of it."""
+
+    mesh: Mesh
+    file_name: str
+    content: bytes
+
+
+def build_mesh(
+    specimen: PathLike | None = None, *, out: PathLike, mesh_size: float | None = None
+) -> Path:
+    """Mesh a plate definition, by default the two-void plate, into the .msh file `out`."""
+    path = Path(out)
+    if path.suffix != ".msh":
+        raise InputError(f"{path}: the mesh is written in Gmsh's format, so name it *.msh")
+    if specimen is not None and Path(specimen).suffix.lower() != ".toml":
+        raise InputError(f"{specimen}: a plate definition is a .toml file")
+    require_output_file(path)
+    content = prepare_specimen(specimen, mesh_size).content
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_bytes(content)
+    return path
+
+
+def prepare_specimen(source: PathLike | None, mesh_size: float | None) -> Specimen:
+    with tempfile.TemporaryDirectory() as scratch:
+        if source is None or Path(source).suffix.lower() == ".toml":
+            name = "the two-void plate" if source is None else str(source)
+            plate = TWO_VOID_PLATE if source is None else read_toml(Plate, Path(source))
+            if mesh_size is not None:
+                plate = parse(Plate, dict(plate) | {"mesh_size": mesh_size}, name)
+            path = Path(scratch, "specimen.msh")
+            write_plate_mesh(plate, path, name)
+        elif mesh_size is not None:
+            raise InputError(f"{source}: is a finished mesh, so it takes no mesh size")
+        else:
+            path = Path(source)
+        mesh = read_mesh(path)
+        if path.suffix.lower() == ".xdmf":  # its arrays may lie in other files
+            path = Path(scratch, "specimen.vtu")
+            to_meshio(mesh).write(path)
+        return Specimen(mesh, f"specimen{path.suffix.lower()}", path.read_bytes())

@@ -1,0 +1,145 @@
+"""Virtual tests: a specimen, a known material, and the study that a lab would have measured."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fenics_yield.common import Progress, silent
+from fenics_yield.errors import InputError
+from fenics_yield.experiment.frames import require_size
+from fenics_yield.experiment.mesh import Mesh
+from fenics_yield.experiment.noise import correlated_noise
+from fenics_yield.experiment.study import MeasuredTest, Quadrature, Study
+from fenics_yield.experiment.study_writer import write_study
+from fenics_yield.fem.load_cases import PAPER_CASES, has_load_cell, load_case, require_cases
+from fenics_yield.fem.parallel import on_root
+from fenics_yield.fem.paraview import FRAME_PATTERN, write_fields
+from fenics_yield.fem.replay import replay
+from fenics_yield.files import PathLike, require_output_folder, staged
+from fenics_yield.material.model import Model, load_model
+from fenics_yield.mechanics import Fields
+from fenics_yield.schema import Count, NonNegative, Positive, Real, Schema, Seed, parse
+from fenics_yield.workflows.meshing import Specimen, prepare_specimen
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """The study as measured, and the true fields by test name and frame number."""
+
+    study: Study
+    fields: dict[str, dict[int, Fields]]
+
+
+class _Settings(Schema):
+    increments: Count
+    every: Count
+    displacement: Real
+    thickness: Positive
+    rolling_direction: Real
+    quadrature: Quadrature
+    noise: NonNegative
+    seed: Seed
+
+
+def simulate(
+    model: Model | PathLike,
+    *,
+    out: PathLike | None = None,
+    specimen: PathLike | None = None,
+    mesh_size: float | None = None,
+    cases: Sequence[str] = PAPER_CASES,
+    increments: int = 500,
+    every: int = 5,
+    displacement: float = 0.5,
+    thickness: float = 1.0,
+    rolling_direction: float = 0.0,
+    quadrature: Quadrature = "centre",
+    noise: float = 0.0,
+    seed: int = 0,
+    csv_frames: bool = False,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    progress: Progress = silent,
+) -> Simulation:
+    """Solve the load cases, and record displacements and forces at each `every`-th increment.
+
+    `specimen` is a plate definition or a mesh file; the default is the two-void plate. Grips
+    move by `displacement` mm in all. `noise` is the deviation, in mm, of correlated noise on
+    the recorded displacements. Collective over `comm`; every rank gets the whole result.
+    """
+    given = locals()
+    settings = parse(_Settings, {key: given[key] for key in _Settings.model_fields}, "simulate")
+    if displacement == 0:
+        raise InputError("simulate: displacement: must not be zero")
+    require_cases(cases)
+    material = on_root(comm, lambda: load_model(model))
+    if out is not None:
+        on_root(comm, lambda: require_output_folder(Path(out)))
+    prepared = on_root(comm, lambda: prepare_specimen(specimen, mesh_size))
+    try:
+        loadings = [_loading(name, prepared.mesh, settings) for name in cases]
+    except LookupError as error:
+        raise InputError(f"{specimen}: {error}") from None
+
+    tests, fields = [], {}
+    for loading, substeps in loadings:
+        solution = replay(material, loading, comm, progress, substeps=substeps)
+        grips = tuple(
+            dataclasses.replace(grip, force=force if has_load_cell(loading.name, grip) else None)
+            for grip, force in zip(loading.grips, solution.forces.T, strict=True)
+        )
+        tests.append(
+            dataclasses.replace(loading, displacements=solution.displacements, grips=grips)
+        )
+        fields[loading.name] = solution.fields
+    study = Study(material.elasticity, material.hardening, tuple(tests))
+    result = Simulation(add_noise(study, noise, seed) if noise else study, fields)
+    if out is not None:
+        on_root(comm, lambda: write_simulation(result, prepared, Path(out), csv_frames=csv_frames))
+    return result
+
+
+def add_noise(study: Study, amplitude: float, seed: int) -> Study:
+    """The same study with correlated noise on its displacements."""
+    generator = np.random.default_rng(seed)
+    tests = []
+    for test in study.tests:
+        noise = correlated_noise(test.mesh.points, len(test.displacements), generator)
+        tests.append(
+            dataclasses.replace(test, displacements=test.displacements + amplitude * noise)
+        )
+    return dataclasses.replace(study, tests=tuple(tests))
+
+
+def write_simulation(
+    simulation: Simulation, specimen: Specimen, out: Path, *, csv_frames: bool = False
+) -> None:
+    patterns = (FRAME_PATTERN, "frame_*.csv") if csv_frames else (FRAME_PATTERN,)
+    stale = [f"{name}/{pattern}" for name in simulation.fields for pattern in patterns]
+    with staged(out, replaces=stale) as scratch:
+        (scratch / specimen.file_name).write_bytes(specimen.content)
+        write_study(simulation.study, scratch, mesh_name=specimen.file_name, csv_frames=csv_frames)
+        for name, series in simulation.fields.items():
+            write_fields(scratch / name, specimen.mesh, series)
+
+
+def _loading(name: str, mesh: Mesh, settings: _Settings) -> tuple[MeasuredTest, list[int]]:
+    """A test whose frames hold only the grips' movement, and the increments in each frame."""
+    recorded = np.unique([*range(0, settings.increments, settings.every), settings.increments])
+    require_size("simulate", len(recorded) - 1, len(mesh.points))
+    grips, movement = load_case(name, mesh)
+    amounts = settings.displacement * recorded[1:] / settings.increments
+    test = MeasuredTest(
+        name=name,
+        mesh=mesh,
+        quadrature=settings.quadrature,
+        thickness=settings.thickness,
+        rolling_direction=settings.rolling_direction,
+        displacements=amounts[:, None, None] * movement,
+        grips=grips,
+    )
+    return test, np.diff(recorded).tolist()
