@@ -76,6 +76,23 @@ class Yld2004(YieldFunction):
         return (total / 4) ** (1 / self.exponent)
 
 
+class DruckerMixture(YieldFunction):
+    """Drucker's (J₂³ − cJ₃²)^(1/6) of a stretched stress, averaged with a Hill48 surface.
+
+    It is no single p-norm of principal values, so it is as unlike the network as a sheet gets.
+    """
+
+    kind = "drucker_mixture"
+
+    c: float
+
+    def formula(self, sxx, syy, sxy):
+        x, y, shear = (2.1 * sxx - 0.9 * syy) / 3, (1.8 * syy - 1.1 * sxx) / 3, 1.15 * sxy
+        j2, j3 = x * x + y * y + x * y + shear * shear, (x + y) * (shear * shear - x * y)
+        drucker = (729 * (j2**3 - self.c * j3 * j3) / (27 - 4 * self.c)) ** (1 / 6)
+        return 0.7 * drucker + 0.3 * Hill48(F=0.7, G=0.6, H=0.4, N=1.2).formula(sxx, syy, sxy)
+
+
 # Barlat et al., Int. J. Plasticity 19 (2003) 1297, Tables 2 and 3.
 AA2090 = (0.4865, 1.3783, 0.7536, 1.0246, 1.0363, 0.9036, 1.2321, 1.4858)
 AA6022 = (0.9355, 1.035, 0.9337, 1.0539, 1.0102, 0.9337, 0.9594, 1.1828)
@@ -113,4 +130,5 @@ SHEETS = {
         second=(0.98, 0.48, 0.58, 0.87, 1.15, -0.08, 1.4),
         exponent=8,
     ),
+    "Drucker mixed with Hill48": DruckerMixture(c=2.2),
 }

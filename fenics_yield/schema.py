@@ -127,6 +127,8 @@ def _describe(problem: Mapping[str, Any]) -> str:
             cause = f"should be a table of keys and values, not {found}"
         case "tuple_type":
             cause = f"should be a list, not {found}"
+        case "string_pattern_mismatch":
+            cause = f"holds a control character: {found}; write paths with /"
         case "too_short":
             cause = f"needs at least {problem['ctx']['min_length']} entries"
         case "too_long":

@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-import h5py
 import numpy as np
 from scipy.spatial import KDTree
 
 from fenics_yield.common import Floats, Indices, Progress
 from fenics_yield.errors import InputError
+from fenics_yield.experiment.hdf5 import h5py
 from fenics_yield.experiment.mesh import Mesh
 from fenics_yield.experiment.table import LENGTH, read_table
 from fenics_yield.files import require_file

@@ -21,7 +21,7 @@ from fenics_yield.schema import Format, Positive, Real, Schema, read_toml
 MAX_TESTS = 100
 UNKNOWN = "unknown"
 
-Text = Annotated[str, Field(strict=True, min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
+Text = Annotated[str, Field(strict=True, min_length=1, max_length=1000, pattern=r"^[^\x00-\x1f]*$")]
 
 
 class _Boundary(Schema):

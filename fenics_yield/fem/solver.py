@@ -11,7 +11,7 @@ from fenics_yield.common import Floats, Indices
 from fenics_yield.errors import ComputationError, InputError
 from fenics_yield.experiment.study import Quadrature
 from fenics_yield.fem.compiled_surface import CompiledSurface, UflYieldFunction
-from fenics_yield.fem.equilibrium import Equilibrium, IncrementError, State
+from fenics_yield.fem.equilibrium import Equilibrium, IncrementError
 from fenics_yield.fem.material_points import MaterialPoints
 from fenics_yield.fem.operators import JIT_OPTIONS, Sheet
 from fenics_yield.fem.parallel import gather_rows, total

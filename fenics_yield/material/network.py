@@ -12,16 +12,17 @@ type Row = tuple[Real, Real, Real]
 
 
 class SmoothNetwork(YieldFunction):
-    """σ̄ᵖ = the mean, over units k and both signs of σxy, of (|Aₖσ|² + δ²σ̄ᵥ²)^(p/2).
+    """σ̄ᵖ = the mean of |m + r|ᵖ and |m − r|ᵖ, over all units and both signs of σxy.
 
-    Each Aₖ is 2 × 3, σ̄ᵥ is the von Mises stress and δ is `rounding`. A p-norm of norms is
-    convex for all weights, and δ > 0 makes it smooth. Soare's nnYS, a p-norm of linear forms
-    fitted to stress data, is the nearest earlier work.
+    A unit's 3 × 3 weights take the stress to (u, v, m), and r² = u² + v² + δ²σ̄ᵥ², where σ̄ᵥ is
+    the von Mises stress and δ is `rounding`. So m ± r are the principal values of a learned
+    linear map of the stress. Their p-norm is convex for all weights, and δ > 0 makes it smooth.
+    Soare's nnYS, a p-norm of linear forms fitted to stress data, is the nearest earlier work.
     """
 
     kind = "smooth_network"
 
-    weights: Annotated[tuple[tuple[Row, Row], ...], Field(min_length=1, max_length=256)]
+    weights: Annotated[tuple[tuple[Row, Row, Row], ...], Field(min_length=1, max_length=128)]
     exponent: Exponent
     rounding: Positive
 
@@ -34,6 +35,8 @@ class SmoothNetwork(YieldFunction):
             normal = [a / size * sxx + b / size * syy for a, b, _ in unit]
             shear = [c / size * sxy for _, _, c in unit]
             for sign in (1, -1):
-                first, second = (n + sign * s for n, s in zip(normal, shear, strict=True))
-                total = total + (first * first + second * second + base) ** (self.exponent / 2)
-        return size * (total / (2 * len(self.weights))) ** (1 / self.exponent)
+                split, twist, centre = (n + sign * s for n, s in zip(normal, shear, strict=True))
+                radius = (split * split + twist * twist + base) ** 0.5
+                for principal in (centre + radius, centre - radius):
+                    total = total + self.power(principal * principal, self.exponent / 2)
+        return size * (total / (4 * len(self.weights))) ** (1 / self.exponent)

@@ -27,6 +27,34 @@ def sphere_directions(count: int) -> Floats:
     return np.stack([radius * np.cos(angle), radius * np.sin(angle), height], axis=1)
 
 
+def quarter_sphere(count: int) -> Floats:
+    """`count` even directions with σyy > 0 and σxy > 0. A sheet's symmetries give the rest."""
+    index = np.arange(count)
+    sxy, angle = (index + 0.5) / count, (_GOLDEN_ANGLE * index / 2) % np.pi
+    radius = np.sqrt(1 - sxy**2)
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle), sxy], axis=1)
+
+
+def mirror_images(stress: Floats) -> Floats:
+    """The four stresses (4, ..., 3) that a sheet cannot tell apart."""
+    return np.stack([stress * (i, i, j) for i in (1, -1) for j in (1, -1)])
+
+
+def contour(equivalent: Callable[[Floats], Floats], shear: float) -> Floats:
+    """The closed curve (n, 2) of (σxx, σyy) on which σ̄ = 1; empty if `shear` alone yields."""
+    if equivalent(np.array([0.0, 0.0, shear])) >= 1:
+        return np.empty((0, 2))
+    angle = np.linspace(0, 2 * np.pi, 241)
+    rays = np.stack([np.cos(angle), np.sin(angle), 0 * angle], axis=1)
+    # Shear can only shrink a convex, symmetric section, so the one without it is a bracket.
+    inside, outside = np.zeros(len(rays)), 1 / equivalent(rays)
+    for _ in range(16):
+        middle = (inside + outside) / 2
+        elastic = equivalent(middle[:, None] * rays + (0, 0, shear)) < 1
+        inside, outside = np.where(elastic, middle, inside), np.where(elastic, outside, middle)
+    return outside[:, None] * rays[:, :2]
+
+
 def tangent_planes(directions: Floats) -> Floats:
     """Two orthonormal vectors (n, 2, 3) at right angles to each unit vector (n, 3)."""
     first = np.cross(directions, np.eye(3)[np.abs(directions).argmin(axis=1)])

@@ -1,0 +1,43 @@
+"""The entry point: exit codes, and one plain message for each failure."""
+
+import os
+import sys
+import traceback
+from pathlib import Path
+
+from fenics_yield.cli.commands import app
+from fenics_yield.cli.launch import Launch
+from fenics_yield.errors import ComputationError, InputError
+
+_SYSTEM_HINT = (
+    "Gmsh needs libGLU, libGL, libXcursor, libXft and libXinerama, and DOLFINx a C compiler; "
+    "see Install in the README"
+)
+
+
+def main() -> None:
+    launch = Launch()
+    if launch.rank:
+        sys.stdout = sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+    sys.exit(launch.finish(*_run(is_root=launch.rank == 0)))
+
+
+def _run(*, is_root: bool) -> tuple[int, str]:
+    """The exit status and the message."""
+    try:
+        app(prog_name="fenics-yield", obj=is_root)
+    except SystemExit as stop:
+        return int(stop.code or 0), ""
+    except InputError as error:
+        return 2, f"error: {error}"
+    except ComputationError as error:
+        return 1, f"error: {error}"
+    except MemoryError:
+        return 1, "error: out of memory; use a coarser mesh or fewer frames"
+    except Exception as error:
+        if os.environ.get("FENICS_YIELD_TRACEBACK"):
+            return 1, traceback.format_exc()
+        missing = "shared object" in str(error) or "JIT" in str(error) or "Compile" in str(error)
+        hint = _SYSTEM_HINT if missing else "FENICS_YIELD_TRACEBACK=1 shows where"
+        return 1, f"error: {type(error).__name__}: {error} ({hint})"
+    return 0, ""

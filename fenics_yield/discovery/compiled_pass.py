@@ -1,0 +1,98 @@
+"""One pass over all the data: the residual of a yield function, and its Gauss–Newton model."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, kron
+
+from fenics_yield.common import Floats
+from fenics_yield.discovery.balance import ForceBalance
+from fenics_yield.discovery.harmonics import Harmonics
+from fenics_yield.discovery.kernel import Material, Points, advance
+from fenics_yield.discovery.tables import tabulate_hardening, tabulate_surface
+from fenics_yield.material.elasticity import Elasticity
+from fenics_yield.material.hardening import Hardening
+from fenics_yield.material.surface import FROM_SPHERE, TO_SPHERE, sphere_directions
+
+type Equivalent = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The loss of each test (tests,), with JᵀJ (size, size) and Jᵀr (size,) over all.
+
+    J is the derivative of the residual r by the coefficients of the harmonics. A loss is
+    infinite if a stress could not be returned to the surface.
+    """
+
+    losses: Floats
+    normal_matrix: Floats
+    gradient: Floats
+
+    @property
+    def loss(self) -> float:
+        return float(self.losses.sum())
+
+
+class CompiledPass:
+    """Runs the compiled stress update over the tests, one thread to a test."""
+
+    def __init__(
+        self, balances: Sequence[ForceBalance], elasticity: Elasticity, hardening: Hardening
+    ) -> None:
+        self.balances = tuple(balances)
+        self._hardening = tabulate_hardening(hardening)
+        self._strain_to_stress = TO_SPHERE @ elasticity.stiffness
+        self._compliance = 1 / np.diag(self._strain_to_stress @ TO_SPHERE.T)
+
+    def tabulate(self, equivalent: Equivalent) -> Material:
+        largest = 1.01 * equivalent(sphere_directions(2000) @ FROM_SPHERE.T).max()
+        surface = tabulate_surface(equivalent)
+        return Material(surface, self._hardening, self._compliance, self._strain_to_stress, largest)
+
+    def linearise(self, equivalent: Equivalent, basis: Harmonics | None) -> Linearisation:
+        """The residual for the yield function `equivalent`; with no basis, the losses alone."""
+        material = self.tabulate(equivalent)
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        with ThreadPoolExecutor(cores) as pool:
+            parts = list(pool.map(lambda b: _linearise(b, material, basis), self.balances))
+        losses, normal_matrices, gradients = zip(*parts, strict=True)
+        return Linearisation(np.array(losses), np.sum(normal_matrices, 0), np.sum(gradients, 0))
+
+
+def stress_history(balance: ForceBalance, material: Material) -> Iterator[tuple[Floats, Floats]]:
+    """Stress (points, 3) in material axes and p (points,), frame by frame."""
+    points, recurrence = _unloaded(len(balance.volumes), 0), Harmonics(0).recurrence
+    for frame in range(len(balance.strain_increments)):
+        advance(balance.strain_increments[frame : frame + 1], material, recurrence, points)
+        yield points.stress @ FROM_SPHERE.T, points.p.copy()
+
+
+def _unloaded(count: int, size: int) -> Points:
+    shapes = ((count, 3), (count,), (count, 3, size), (count, size))
+    return Points(*(np.zeros(shape) for shape in shapes))
+
+
+def _linearise(
+    balance: ForceBalance, material: Material, basis: Harmonics | None
+) -> tuple[float, Floats, Floats]:
+    count, size = len(balance.volumes), len(basis or ())
+    points, recurrence = _unloaded(count, size), (basis or Harmonics(0)).recurrence
+    to_force = csr_array(balance.stress_to_force @ kron(eye_array(count), FROM_SPHERE))
+    loss, normal_matrix, gradient = 0.0, np.zeros((size, size)), np.zeros(size)
+    start = 0
+    for frame in balance.frames:
+        if advance(balance.strain_increments[start : frame + 1], material, recurrence, points):
+            return np.inf, normal_matrix, gradient
+        start = frame + 1
+        forces = balance.nodal_forces(frame, points.stress @ FROM_SPHERE.T)
+        residual = balance.residual(frame, forces)
+        loss += float(residual @ residual)
+        if size and points.p.any():
+            jacobian = balance.whiten(to_force @ points.stress_rates.reshape(-1, size))
+            normal_matrix += jacobian.T @ jacobian
+            gradient += residual @ jacobian
+    return loss, normal_matrix, gradient

@@ -1,0 +1,68 @@
+"""One look for all figures, without touching Matplotlib's global state."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from functools import wraps
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+
+_STYLE = {
+    "font.size": 10,
+    "axes.titlesize": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "text.parse_math": False,  # a test's name may hold a $
+    "text.usetex": False,
+    "svg.hashsalt": "fenics-yield",
+}
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def short(name: str) -> str:
+    """A user's name, cut to fit a panel."""
+    return name if len(name) <= 28 else name[:27] + "…"
+
+
+def embedded[**P](draw: Callable[P, Figure]) -> Callable[P, str]:
+    """Make a drawing function return its figure as a data address."""
+
+    @wraps(draw)
+    def wrapper(*arguments: P.args, **options: P.kwargs) -> str:
+        buffer = io.BytesIO()
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            # SVG keeps lines sharp; the parts that would be huge are marked as rasterised.
+            draw(*arguments, **options).savefig(
+                buffer, format="svg", dpi=130, metadata=dict.fromkeys(_SVG_METADATA)
+            )
+        return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+    return wrapper
+
+
+_SVG_METADATA = ("Creator", "Date", "Format", "Type")
+
+
+def panels(count: int, *, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, each `size` inches."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows))
+    grid = np.ravel(figure.subplots(rows, columns))
+    for spare in grid[count:]:
+        spare.remove()
+    return figure, list(grid[:count])

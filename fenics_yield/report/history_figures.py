@@ -1,0 +1,53 @@
+"""Figures of losses and forces."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fenics_yield.common import Floats
+from fenics_yield.report.canvas import colour, embedded, panels, short
+from fenics_yield.results import Prediction
+
+
+def draw_losses(axes: Axes, history: Floats, names: Sequence[str], step: str) -> None:
+    steps = np.arange(1, len(history) + 1)
+    history = np.maximum(history, 1e-30)  # a logarithmic axis cannot show zero
+    marker = "o" if len(history) < 50 else ""
+    lines = [
+        axes.semilogy(steps, column, color=colour(i), marker=marker, ms=3, lw=1.2)[0]
+        for i, column in enumerate(history.T)
+    ]
+    lines += axes.semilogy(steps, history.sum(axis=1), color="black", lw=2)
+    axes.legend(lines, [*map(short, names), "All"], ncols=1 + len(lines) // 12, fontsize=9)
+    axes.set(xlabel=step, ylabel="Loss")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+@embedded
+def losses(history: Floats, names: Sequence[str], step: str) -> Figure:
+    figure, (axes,) = panels(1, columns=1, size=(7, 3.3))
+    draw_losses(axes, history, names, step)
+    return figure
+
+
+@embedded
+def forces(predictions: Sequence[Prediction]) -> Figure:
+    size = (2.6, 3.0) if len(predictions) > 2 else (5.0, 3.3)
+    figure, grid = panels(len(predictions), columns=4, size=size)
+    for axes, prediction in zip(grid, predictions, strict=True):
+        test = prediction.test
+        frames = np.arange(1, len(test.displacements) + 1)
+        lines = []
+        for i, (measured, predicted) in enumerate(
+            zip(test.forces.T, prediction.forces.T, strict=True)
+        ):
+            every = 1 + len(frames) // 30
+            axes.plot(frames, measured, "o", ms=4.5, mfc="none", color=colour(i), markevery=every)
+            lines += axes.plot(frames, predicted, color=colour(i), lw=1.3)
+        axes.legend(lines, [short(grip.label) for grip in test.measured_grips], fontsize=9)
+        axes.set(title=short(test.name), xlabel="Frame", ylabel="Force (N)")
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return figure

@@ -1,0 +1,107 @@
+"""The reports of `discover`, `validate` and `demo`. Each leads with whether to trust the result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fenics_yield.material.directional import directional_properties
+from fenics_yield.material.model import Model
+from fenics_yield.material.surface import radial_error
+from fenics_yield.report import sections
+from fenics_yield.report.page import Page, Verdict, percent
+from fenics_yield.results import Deployment, Discovery, Validation
+
+# A validation is called close below the first error, and poor above the second.
+_VALIDATION_LIMITS = (0.01, 0.05)
+
+
+def discovery_page(discovery: Discovery) -> Page:
+    model = discovery.model
+    surfaces = {"Discovered": model.yield_function}
+    found = directional_properties(model.yield_function)
+    stresses = " / ".join(f"{model.hardening(0.0) * s:.0f}" for s in found.yield_stress)
+    highlights = [
+        (stresses, "yield stress at 0°, 45°, 90° (MPa)"),
+        (" / ".join(f"{r:.2f}" for r in found.r_value), "r-value at 0°, 45°, 90°"),
+        (percent(discovery.force_error), "largest force error"),
+        (percent(discovery.coverage), "of the surface reached by the tests"),
+    ]
+    parts = [
+        sections.surface(model, surfaces),
+        sections.directions(model, surfaces),
+        sections.fit(discovery),
+        sections.coverage(discovery),
+        sections.record(model, discovery.tests, discovery.settings),
+    ]
+    return Page("Discovered yield function", _discovery_verdict(discovery), highlights, parts)
+
+
+def validation_page(validation: Validation, settings: Mapping[str, Any]) -> Page:
+    model = validation.model
+    surfaces = {"Model": model.yield_function}
+    worst = max(validation.force_error or 0, validation.displacement_error or 0)
+    if worst <= _VALIDATION_LIMITS[0]:
+        verdict = Verdict("good", "The model reproduces these tests to within 1 %.")
+    elif worst <= _VALIDATION_LIMITS[1]:
+        verdict = Verdict("caution", f"The model follows these tests only to {percent(worst)}.")
+    else:
+        verdict = Verdict("bad", f"The model misses these tests by up to {percent(worst)}.")
+    highlights = [
+        (percent(validation.force_error), "largest force error"),
+        (percent(validation.displacement_error), "largest displacement error"),
+    ]
+    parts = [
+        sections.comparison(validation),
+        sections.displacements(validation),
+        sections.surface(model, surfaces),
+        sections.directions(model, surfaces),
+        sections.record(model, validation.tests, settings),
+    ]
+    return Page("Validation of a model", verdict, highlights, parts)
+
+
+def demo_page(
+    truth: Model,
+    discovery: Discovery,
+    validation: Validation,
+    deployed: Deployment,
+    settings: Mapping[str, Any],
+) -> Page:
+    model = discovery.model
+    surfaces = {
+        "Discovered": model.yield_function,
+        "Truth": truth.yield_function,
+        "Surrogate": validation.model.yield_function,
+    }
+    error = radial_error(model.yield_function, truth.yield_function)
+    highlights = [
+        (percent(error.mean), "mean error of the surface"),
+        (percent(error.max), "largest error of the surface"),
+        (percent(validation.force_error), "force error of the deployed surrogate"),
+        (percent(max(field.error for field in deployed.fields)), "largest field error, in L2"),
+    ]
+    verdict = _discovery_verdict(discovery)
+    cells = len(deployed.solved.test.mesh.cells)
+    origin = (
+        f"The data are simulated: Yld2000-2d on a plate of {cells:,} cells (the paper's has "
+        "8,576). Discovery saw displacements and forces only."
+    )
+    parts = [
+        sections.surface(model, surfaces),
+        sections.directions(model, surfaces),
+        sections.fit(discovery),
+        sections.coverage(discovery),
+        sections.comparison(validation),
+        sections.deployment(deployed),
+        sections.record(model, discovery.tests, {**discovery.settings, **settings}),
+    ]
+    verdict = Verdict(verdict.level, verdict.headline, (*verdict.reasons, origin))
+    return Page("From displacements to a finite element material", verdict, highlights, parts)
+
+
+def _discovery_verdict(discovery: Discovery) -> Verdict:
+    if discovery.failures:
+        headline = "Do not use this result. No model file was written."
+        return Verdict("bad", headline, discovery.failures + discovery.cautions)
+    if discovery.cautions:
+        return Verdict("caution", "The fit stands, but mind these limits.", discovery.cautions)
+    return Verdict("good", "The fit converged and explains the data.")

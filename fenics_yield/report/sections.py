@@ -1,0 +1,178 @@
+"""The sections that reports are put together from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fenics_yield.material.directional import directional_properties
+from fenics_yield.material.model import Model
+from fenics_yield.material.yield_function import YieldFunction
+from fenics_yield.report import history_figures, surface_figures
+from fenics_yield.report.canvas import short
+from fenics_yield.report.field_figures import FieldRow, field_picture
+from fenics_yield.report.page import Picture, Section, Table, percent, versions
+from fenics_yield.results import Deployment, Discovery, Prediction, Validation
+
+FIELD_LABELS = {
+    "stress_xx": "σxx (MPa)",
+    "strain_xx": "εxx",
+    "plastic_strain_xx": "Plastic εxx",
+    "equivalent_stress": "Equivalent stress (MPa)",
+    "equivalent_plastic_strain": "Equivalent plastic strain",
+}
+
+
+def surface(model: Model, surfaces: Mapping[str, YieldFunction]) -> Section:
+    """The first of `surfaces` is the subject of the report."""
+    subject = next(iter(surfaces.values()))
+    return Section(
+        "Yield surface",
+        [
+            f"x is the rolling direction. Stresses are divided by the initial flow stress, "
+            f"σY = {model.hardening(0.0):.1f} MPa.",
+            Picture(surface_figures.contours(surfaces), "Contours at six levels of shear.", False),
+            Picture(surface_figures.solid(subject), "The whole surface in plane stress.", False),
+        ],
+    )
+
+
+def directions(model: Model, surfaces: Mapping[str, YieldFunction]) -> Section:
+    flow_stress = model.hardening(0.0)
+    rows = []
+    for name, function in surfaces.items():
+        found = directional_properties(function)
+        stresses = (*found.yield_stress, found.biaxial_yield_stress)
+        r_values = (*found.r_value, found.biaxial_r_value)
+        rows.append(
+            [name, *(f"{flow_stress * s:.1f}" for s in stresses), *(f"{r:.3f}" for r in r_values)]
+        )
+    headings = ["", "σ0 (MPa)", "σ45", "σ90", "σ biaxial", "r0", "r45", "r90", "r biaxial"]
+    caption = "What tensile strips cut at each angle would give, at first yield."
+    picture = Picture(surface_figures.by_angle(surfaces, flow_stress), caption)
+    return Section("Yield stresses and r-values", [picture, Table(headings, rows)])
+
+
+def _forces(predictions: Sequence[Prediction]) -> Picture | str:
+    measured = [prediction for prediction in predictions if prediction.test.measured_grips]
+    if not measured:
+        return "No force was measured."
+    return Picture(
+        history_figures.forces(measured), "Measured forces (circles) and predicted (lines)."
+    )
+
+
+def fit(discovery: Discovery) -> Section:
+    names = [fitted.test.name for fitted in discovery.tests]
+    rows = [
+        [
+            fitted.test.name,
+            f"{loss:.3g}",
+            *map(percent, (fitted.force_error, fitted.imbalance, fitted.yielded)),
+            f"{fitted.largest_plastic_strain:.3g}",
+        ]
+        for fitted, loss in zip(discovery.tests, discovery.losses[-1], strict=True)
+    ]
+    headings = ["Test", "Loss", "Force error", "Imbalance", "Yielded", "Largest plastic strain"]
+    return Section(
+        "Fit to the data",
+        [
+            "Force error is the largest miss over the peak force. Imbalance is the share of the "
+            "stress, in the energy norm, that is not in equilibrium; noise raises it. Yielded is "
+            "the share of the specimen that flowed.",
+            Table(headings, rows),
+            _forces(discovery.tests),
+            Picture(
+                history_figures.losses(discovery.losses, names, "Pass over the data"),
+                "The equilibrium loss of each test.",
+            ),
+        ],
+    )
+
+
+def coverage(discovery: Discovery) -> Section:
+    visited = {fitted.test.name: fitted.visited for fitted in discovery.tests}
+    picture = surface_figures.visited(discovery.model.yield_function, visited)
+    return Section(
+        "Where the tests reach",
+        [
+            f"{percent(discovery.coverage)} of all stress directions lie within 5° of one in which "
+            "some point yielded, by the discovered model.",
+            Picture(
+                picture,
+                "Yielding stresses and their mirror images, on the surface seen along the σxy "
+                "axis. The outline has no shear, and the centre is pure shear.",
+            ),
+        ],
+    )
+
+
+def comparison(validation: Validation) -> Section:
+    rows = [
+        [solved.test.name, percent(solved.force_error), percent(solved.displacement_error)]
+        for solved in validation.tests
+    ]
+    return Section(
+        "Solved against measured",
+        [
+            "Each test was solved in DOLFINx from the measured displacements of its held edges. "
+            "An error is the largest difference over the largest measured value.",
+            Table(["Test", "Force error", "Displacement error"], rows),
+            _forces(validation.tests),
+        ],
+    )
+
+
+def displacements(validation: Validation) -> Section:
+    rows = [
+        FieldRow(
+            f"{short(s.test.name)}: |u| (mm)",
+            s.test.mesh,
+            s.test.displacements[-1],
+            s.displacements[-1],
+        )
+        for s in validation.tests
+    ]
+    caption = "Displacements at the last frame."
+    return Section("Fields", [field_picture(rows, ("measured", "solved"), caption)])
+
+
+def deployment(deployed: Deployment) -> Section:
+    test, error = deployed.solved.test, deployed.surrogate.error
+    rows = [
+        FieldRow(FIELD_LABELS[f.name], test.mesh, f.reference, f.solved) for f in deployed.fields
+    ]
+    errors = [[FIELD_LABELS[field.name], percent(field.error)] for field in deployed.fields]
+    return Section(
+        "The surrogate against the true fields",
+        [
+            f"The polynomial surrogate is {percent(error.mean)} from the network on average and "
+            f"{percent(error.max)} at most. It is convex: its least curvature is "
+            f"{deployed.surrogate.least_curvature:.3g}. Run as UFL on {test.name}, it misses the "
+            f"true forces by {percent(deployed.solved.force_error)}.",
+            Table(["Field", "Error in L2"], errors),
+            field_picture(rows, ("truth", "surrogate"), f"{test.name} at the last frame."),
+        ],
+    )
+
+
+def record(model: Model, predictions: Sequence[Prediction], settings: Mapping[str, Any]) -> Section:
+    tests = [
+        [
+            t.name,
+            *map(str, (len(t.displacements), len(t.mesh.points), len(t.mesh.cells))),
+            t.quadrature,
+            f"{t.thickness:g}",
+            f"{t.rolling_direction:g}",
+        ]
+        for t in (prediction.test for prediction in predictions)
+    ]
+    headings = ["Test", "Frames", "Nodes", "Cells", "Quadrature", "Thickness (mm)", "Rolling (°)"]
+    chosen = {
+        "yield function": model.yield_function.kind,
+        **model.elasticity.model_dump(),
+        "hardening": model.hardening.law,
+        **model.hardening.model_dump(),
+        **settings,
+    }
+    rows = [[key.replace("_", " "), str(value)] for key, value in chosen.items()]
+    parts = [Table(headings, tests), Table(["Setting", "Value"], rows), versions()]
+    return Section("Settings and versions", [*parts])

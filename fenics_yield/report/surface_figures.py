@@ -1,0 +1,130 @@
+"""Figures of yield surfaces. Stresses are over the initial flow stress σY = R(0)."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from fenics_yield.common import Floats
+from fenics_yield.material.directional import directional_properties
+from fenics_yield.material.surface import contour, mirror_images
+from fenics_yield.material.yield_function import YieldFunction
+from fenics_yield.report.canvas import colour, embedded, panels, short
+
+type Surface = Callable[[Floats], Floats]
+
+SHEAR_LEVELS = (0.0, 0.2, 0.3, 0.4, 0.5, 0.55)
+
+# The first surface is the subject; later ones are drawn thinly over it, to compare.
+_STYLES = ({"lw": 2.4}, {"lw": 1.0, "ls": (0, (4, 3))}, {"lw": 1.4, "ls": (0, (1, 3))})
+_LEVEL_COLOURS = matplotlib.colormaps["viridis"](np.linspace(0.25, 0.9, len(SHEAR_LEVELS)))
+
+
+def _label_plane(axes: Axes) -> None:
+    axes.set(xlabel="σxx / σY", ylabel="σyy / σY", aspect="equal")
+    axes.axhline(0, color="0.85", lw=0.6, zorder=0)
+    axes.axvline(0, color="0.85", lw=0.6, zorder=0)
+
+
+def draw_contours(axes: Axes, surfaces: Sequence[Surface]) -> None:
+    for index, (surface, style) in enumerate(zip(surfaces, _STYLES, strict=False)):
+        for shear, shade in zip(SHEAR_LEVELS, _LEVEL_COLOURS, strict=True):
+            axes.plot(*contour(surface, shear).T, color="black" if index else shade, **style)
+    _label_plane(axes)
+
+
+def contour_legend(figure: Figure, names: Sequence[str], *, columns: int) -> None:
+    lines = [Line2D([], [], color=shade, lw=2.4) for shade in _LEVEL_COLOURS]
+    labels = [f"σxy / σY = {shear:g}" for shear in SHEAR_LEVELS]
+    if len(names) > 1:
+        lines += [Line2D([], [], color="0.2", **style) for style in _STYLES[: len(names)]]
+        labels += names
+    figure.legend(lines, labels, loc="outside lower center", ncols=columns, fontsize=9)
+
+
+@embedded
+def contours(surfaces: Mapping[str, Surface]) -> Figure:
+    figure, (axes,) = panels(1, columns=1, size=(5.2, 5.4))
+    draw_contours(axes, list(surfaces.values()))
+    contour_legend(figure, list(surfaces), columns=3)
+    return figure
+
+
+def draw_solid(
+    figure: Figure,
+    place: tuple[int, int, int],
+    surface: Surface,
+    label: str = "σxy / σY",
+    shade: Surface = lambda stress: stress[..., 2],
+) -> Axes:
+    """The surface in three dimensions, coloured by `shade` of the stress on it."""
+    longitude, latitude = np.meshgrid(np.linspace(0, 2 * np.pi, 73), np.linspace(0, np.pi, 37))
+    ring = np.sin(latitude)
+    stress = np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.cos(latitude)], -1)
+    stress /= surface(stress)[..., None]
+    values = shade((stress[1:, 1:] + stress[:-1, :-1]) / 2)
+    scale = ScalarMappable(Normalize(values.min(), values.max()), "viridis")
+    axes = figure.add_subplot(*place, projection="3d")
+    axes.plot_surface(
+        *np.moveaxis(stress, -1, 0), facecolors=scale.to_rgba(values), rstride=1, cstride=1,
+        shade=False, linewidth=0.3, rasterized=True,
+    )  # fmt: skip
+    axes.set(xlabel="σxx / σY", ylabel="σyy / σY", zlabel="σxy / σY")
+    axes.set_box_aspect(np.ptp(stress, axis=(0, 1)), zoom=0.88)
+    axes.view_init(elev=28, azim=-65)
+    axes.locator_params(nbins=4)
+    figure.colorbar(scale, ax=axes, location="bottom", shrink=0.6, aspect=25, label=label)
+    return axes
+
+
+@embedded
+def solid(surface: Surface) -> Figure:
+    figure = Figure(figsize=(5.2, 5.4))
+    draw_solid(figure, (1, 1, 1), surface)
+    return figure
+
+
+@embedded
+def by_angle(surfaces: Mapping[str, YieldFunction], flow_stress: float) -> Figure:
+    figure, (left, right) = panels(2, columns=2, size=(5, 3.3))
+    angles = np.linspace(0, 90, 91)
+    for index, (name, surface) in enumerate(surfaces.items()):
+        found = directional_properties(surface, angles)
+        style = {"color": "black" if index else colour(0), **_STYLES[index]}
+        left.plot(angles, flow_stress * found.yield_stress, label=name, **style)
+        right.plot(angles, found.r_value, **style)
+    for axes, label, least in ((left, "Yield stress (MPa)", 0.02), (right, "r-value", 0.1)):
+        label_angles(axes, label, least)
+    if len(surfaces) > 1:
+        left.legend()
+    return figure
+
+
+def label_angles(axes: Axes, label: str, least_range: float) -> None:
+    """Also widens a nearly flat range, which would make rounding look like anisotropy."""
+    low, high = axes.get_ylim()
+    middle = (low + high) / 2
+    half = max(high - middle, least_range * abs(middle))
+    axes.set(xlabel="Angle from rolling (°)", ylabel=label, xticks=range(0, 91, 15))
+    axes.set_ylim(middle - half, middle + half)
+
+
+def draw_visited(axes: Axes, surface: Surface, directions: Floats, shade: str) -> None:
+    stress = mirror_images(directions / surface(directions)[:, None])[::2].reshape(-1, 3)
+    axes.scatter(*stress[:, :2].T, s=4, color=shade, linewidths=0, rasterized=True)
+    axes.plot(*contour(surface, 0).T, color="black", lw=0.8)
+    _label_plane(axes)
+
+
+@embedded
+def visited(surface: Surface, directions: Mapping[str, Floats]) -> Figure:
+    figure, grid = panels(len(directions), columns=4, size=(2.6, 2.7))
+    for index, (axes, name) in enumerate(zip(grid, directions, strict=True)):
+        draw_visited(axes, surface, directions[name], colour(index))
+        axes.set_title(short(name))
+    return figure

@@ -1,0 +1,39 @@
+"""Equivalent stresses and normals of a model."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fenics_yield.common import Floats
+from fenics_yield.errors import InputError
+from fenics_yield.experiment.table import STRESS, read_table
+from fenics_yield.files import PathLike
+from fenics_yield.material.model import Model, load_model
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """σ̄ (...), and the normal (..., 3): the direction of plastic strain, with engineering shear."""
+
+    equivalent: Floats
+    normal: Floats
+
+
+def evaluate(model: Model | PathLike, stress: ArrayLike | PathLike) -> Evaluation:
+    """Evaluate stresses (..., 3), or the columns `sxx,syy,sxy` of a CSV file.
+
+    >>> evaluate("von_mises", [[200.0, 0.0, 0.0]]).normal.round(9)
+    array([[ 1. , -0.5,  0. ]])
+    """
+    yield_function = load_model(model).yield_function
+    if isinstance(stress, str | os.PathLike):
+        values = read_table(Path(stress), ("sxx", "syy", "sxy"), STRESS).values
+    else:
+        values = np.asarray(stress, dtype=float)
+    if values.shape[-1:] != (3,) or not np.isfinite(values).all():
+        raise InputError(f"stress: needs finite numbers in the shape (..., 3), not {values.shape}")
+    equivalent, normal, _ = yield_function.derivatives(values)
+    return Evaluation(equivalent, normal)
