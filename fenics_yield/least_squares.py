@@ -31,7 +31,7 @@ def minimise(
     A step that leads to a residual that is not finite is shortened.
     """
     point, residual = start, residual_at(start)
-    losses, damping = [residual @ residual], 0.0
+    losses, damping = [float(residual @ residual)], 0.0
     while len(losses) <= steps:
         jacobian = jacobian_at(point)
         normal_matrix = jacobian.T @ jacobian
@@ -51,7 +51,7 @@ def minimise(
         else:
             break
         point, residual, damping = point + step + correction, trial, damping / 2.5
-        losses.append(residual @ residual)
+        losses.append(float(residual @ residual))
         enough = max(gain, relative_gain * losses[-1])
         if len(losses) > _WINDOW and losses[-1 - _WINDOW] - losses[-1] < enough:
             break

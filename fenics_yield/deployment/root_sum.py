@@ -97,7 +97,7 @@ class Curvatures:
             jets = _monomials(degree, *stress)
             # Rows: the value, two slopes, and the second derivatives 11, 12 and 22.
             rows = [[j.value, *j.gradient, *j.hessian[0], j.hessian[1, 1]] for j in jets]
-            self._tables[degree] = np.moveaxis(rows, 0, -1) @ basis.from_monomials[degree]
+            self._tables[degree] = np.moveaxis(np.array(rows), 0, -1) @ basis.from_monomials[degree]
 
     def __call__(self, parameters: Floats) -> Floats:
         first, mixed, second = self._hessian(parameters)

@@ -10,12 +10,14 @@ energy needed to restore balance, so they need no weight between them, and noise
 averaged over the specimen, not read off one row of nodes.
 """
 
-import numba
+import copy
+
 import numpy as np
-from scipy.sparse import csr_array, tril
+from scipy.sparse import csr_array, diags_array, eye_array, tril, vstack
 from scipy.sparse.linalg import splu
 
-from fenics_yield.common import Floats, Indices, evenly_spaced
+from fenics_yield.common import Floats, evenly_spaced
+from fenics_yield.discovery.sparse_rows import add_rows
 from fenics_yield.experiment.study import MeasuredTest
 from fenics_yield.mechanics import Discretisation
 
@@ -33,7 +35,7 @@ class ForceBalance:
     def __init__(self, test: MeasuredTest, discretisation: Discretisation) -> None:
         operators, stiffness = discretisation.operators, discretisation.stiffness
         displacements = test.displacements.reshape(len(test.displacements), -1)
-        self.test = test
+        self.test, self.forces = test, test.forces
         self.frames = evenly_spaced(len(displacements), BALANCED_FRAMES)
         self.volumes = operators.weights.ravel()
         self.strain_increments = np.stack(
@@ -50,9 +52,6 @@ class ForceBalance:
             diag_pivot_thresh=0,
             options={"SymmetricMode": True},
         )
-        self._order = self.free[np.argsort(self._factor.perm_r)]
-        self._lower = csr_array(tril(self._factor.L, k=-1))
-        self._pivot_roots = np.sqrt(self._factor.U.diagonal())
 
         self.lifting = np.zeros((len(test.measured_grips), operators.size))
         for field, grip in zip(self.lifting, test.measured_grips, strict=True):
@@ -62,10 +61,29 @@ class ForceBalance:
         # A grip that can move rigidly has no stiffness, and must not get an infinite weight.
         self.grip_stiffness = np.maximum(energy, 1e-6 * np.median(stiffness.diagonal()))
 
+        # K = M Mᵀ with M = L √D. `arrange` orders and scales; `_lower` does the rest of M⁻¹.
+        roots = np.sqrt(self._factor.U.diagonal())
+        in_order = eye_array(operators.size, format="csr")[
+            self.free[np.argsort(self._factor.perm_r)]
+        ]
+        grips = csr_array(self.lifting / np.sqrt(self.grip_stiffness)[:, None])
+        self.arrange = csr_array(vstack([diags_array(1 / roots) @ in_order, grips]))
+        below = tril(self._factor.L, k=-1)
+        self._lower = csr_array(diags_array(-1 / roots) @ below @ diags_array(roots))
+
     @property
     def grip_energy(self) -> float:
         """The loss that the measured forces alone would give."""
-        return float((self.test.forces[self.frames] ** 2 / self.grip_stiffness).sum())
+        return float((self.forces[self.frames] ** 2 / self.grip_stiffness).sum())
+
+    def coarsened(self) -> "ForceBalance":
+        """The same test with every second frame skipped, to gauge the error of time stepping."""
+        kept = np.arange(len(self._displacements))[::-2][::-1]
+        other = copy.copy(self)
+        other.strain_increments = np.add.reduceat(self.strain_increments, [0, *kept[:-1] + 1])
+        other.frames = evenly_spaced(len(kept), BALANCED_FRAMES)
+        other.forces, other._displacements = self.forces[kept], self._displacements[kept]
+        return other
 
     def solve(self, free_forces: Floats) -> Floats:
         """K⁻¹ times forces on the free degrees of freedom."""
@@ -77,32 +95,19 @@ class ForceBalance:
     def nodal_forces(self, frame: int, stress: Floats) -> Floats:
         return self.stress_to_force @ stress.ravel() + self.hourglass_forces(frame)
 
-    def whiten(self, forces: Floats) -> Floats:
-        """Map columns of nodal forces (size, k) to (free + grips, k), where the norm is plain."""
-        whitened = np.empty((len(self.free) + len(self.lifting), forces.shape[1]))
-        lower = self._lower
-        _substitute(lower.indptr, lower.indices, lower.data, self._order, forces, whitened)
-        whitened[: len(self.free)] /= self._pivot_roots[:, None]
-        whitened[len(self.free) :] = self.lifting @ forces / np.sqrt(self.grip_stiffness)[:, None]
-        return whitened
+    def whiten(self, forces: csr_array, factors: Floats, out: Floats) -> Floats:
+        """Fill `out` (free + grips, k) with the residual's share of `forces @ factors`.
+
+        `forces` must already be multiplied by `arrange`. In `out` the norm is the plain one.
+        """
+        out[:] = 0
+        add_rows(forces.indptr, forces.indices, forces.data, factors, out)
+        add_rows(self._lower.indptr, self._lower.indices, self._lower.data, out, out)
+        return out
 
     def residual(self, frame: int, forces: Floats) -> Floats:
         """The vector whose squared length is the frame's residual."""
-        residual = self.whiten(forces[:, None])[:, 0]
-        residual[len(self.free) :] -= self.test.forces[frame] / np.sqrt(self.grip_stiffness)
+        column = np.empty((self.arrange.shape[0], 1))
+        residual = self.whiten(self.arrange, forces[:, None], column)[:, 0]
+        residual[len(self.free) :] -= self.forces[frame] / np.sqrt(self.grip_stiffness)
         return residual
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _substitute(
-    starts: Indices, columns: Indices, entries: Floats, order: Indices, right: Floats, out: Floats
-) -> None:
-    """Solve (I + L) out = right[order] for all columns at once, as SciPy does only one by one."""
-    for i in range(len(order)):
-        row, source = out[i], right[order[i]]
-        for m in range(len(row)):
-            row[m] = source[m]
-        for k in range(starts[i], starts[i + 1]):
-            entry, earlier = entries[k], out[columns[k]]
-            for m in range(len(row)):
-                row[m] -= entry * earlier[m]

@@ -1,5 +1,6 @@
 """One pass over all the data: the residual of a yield function, and its Gauss–Newton model."""
 
+import copy
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -56,11 +57,29 @@ class CompiledPass:
     def linearise(self, equivalent: Equivalent, basis: Harmonics | None) -> Linearisation:
         """The residual for the yield function `equivalent`; with no basis, the losses alone."""
         material = self.tabulate(equivalent)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        with ThreadPoolExecutor(cores) as pool:
-            parts = list(pool.map(lambda b: _linearise(b, material, basis), self.balances))
+        parts = self._each_test(lambda balance: _linearise(balance, material, basis))
         losses, normal_matrices, gradients = zip(*parts, strict=True)
         return Linearisation(np.array(losses), np.sum(normal_matrices, 0), np.sum(gradients, 0))
+
+    def gradient_covariance(self, equivalent: Equivalent, basis: Harmonics) -> Floats:
+        """How much Jᵀr would scatter if the tests were repeated.
+
+        The residuals are samples of the noise. Pairing J with them shifted in time gives other
+        draws of Jᵀr that keep the noise's size and its correlation in space and time.
+        """
+        material = self.tabulate(equivalent)
+        return np.sum(self._each_test(lambda b: _gradient_covariance(b, material, basis)), axis=0)
+
+    def for_balances(self, balances: Sequence[ForceBalance]) -> "CompiledPass":
+        """The same material constants on other data."""
+        other = copy.copy(self)
+        other.balances = tuple(balances)
+        return other
+
+    def _each_test[T](self, work: Callable[[ForceBalance], T]) -> list[T]:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        with ThreadPoolExecutor(cores) as pool:
+            return list(pool.map(work, self.balances))
 
 
 def stress_history(balance: ForceBalance, material: Material) -> Iterator[tuple[Floats, Floats]]:
@@ -76,23 +95,49 @@ def _unloaded(count: int, size: int) -> Points:
     return Points(*(np.zeros(shape) for shape in shapes))
 
 
-def _linearise(
+def _march(
     balance: ForceBalance, material: Material, basis: Harmonics | None
-) -> tuple[float, Floats, Floats]:
+) -> Iterator[tuple[Floats, Floats | None]]:
+    """Each balanced frame's residual, and its Jacobian if that is wanted and not zero."""
     count, size = len(balance.volumes), len(basis or ())
     points, recurrence = _unloaded(count, size), (basis or Harmonics(0)).recurrence
-    to_force = csr_array(balance.stress_to_force @ kron(eye_array(count), FROM_SPHERE))
-    loss, normal_matrix, gradient = 0.0, np.zeros((size, size)), np.zeros(size)
+    to_force = balance.arrange @ balance.stress_to_force @ kron(eye_array(count), FROM_SPHERE)
+    jacobian = np.empty((to_force.shape[0], size))
     start = 0
     for frame in balance.frames:
         if advance(balance.strain_increments[start : frame + 1], material, recurrence, points):
-            return np.inf, normal_matrix, gradient
+            yield np.full(len(jacobian), np.inf), None
+            return
         start = frame + 1
         forces = balance.nodal_forces(frame, points.stress @ FROM_SPHERE.T)
-        residual = balance.residual(frame, forces)
+        sensitive = size > 0 and points.p.any()
+        if sensitive:
+            active = csr_array(to_force, copy=True)
+            active.data[points.p[active.indices // 3] == 0] = 0  # these never yielded
+            active.eliminate_zeros()
+            balance.whiten(active, points.stress_rates.reshape(-1, size), jacobian)
+        yield balance.residual(frame, forces), jacobian if sensitive else None
+
+
+def _linearise(
+    balance: ForceBalance, material: Material, basis: Harmonics | None
+) -> tuple[float, Floats, Floats]:
+    size = len(basis or ())
+    loss, normal_matrix, gradient = 0.0, np.zeros((size, size)), np.zeros(size)
+    for residual, jacobian in _march(balance, material, basis):
         loss += float(residual @ residual)
-        if size and points.p.any():
-            jacobian = balance.whiten(to_force @ points.stress_rates.reshape(-1, size))
+        if jacobian is not None:
             normal_matrix += jacobian.T @ jacobian
             gradient += residual @ jacobian
     return loss, normal_matrix, gradient
+
+
+def _gradient_covariance(balance: ForceBalance, material: Material, basis: Harmonics) -> Floats:
+    residuals = np.array([residual for residual, _ in _march(balance, material, None)])
+    gradients = np.zeros((2 * len(residuals), len(basis)))
+    for frame, (_, jacobian) in enumerate(_march(balance, material, basis)):
+        if jacobian is not None:
+            products = residuals @ jacobian
+            # Running forth and back keeps neighbouring frames together across the ends.
+            gradients += np.roll(np.vstack([products, products[::-1]]), -frame, axis=0)
+    return gradients.T @ gradients / len(gradients)

@@ -26,7 +26,9 @@ DATA_DEGREE = 24
 PRIOR_DEGREE = 40
 
 # Residuals are strongly correlated, so they count as only this many independent ones.
-INDEPENDENT_RESIDUALS = 300
+import os
+
+INDEPENDENT_RESIDUALS = float(os.environ.get("NEFF", 300))
 
 # A share of the grips' elastic energy below which a loss is time-stepping error, not information.
 LOSS_FLOOR = 3e-8
@@ -46,11 +48,12 @@ class Training:
     converged: bool
     losses: Floats
     linearisation: Linearisation
+    variance: float
 
 
 def prior_deviations(degrees: Floats) -> Floats:
     """How large each harmonic of a sheet may be, relative to its mean: smoothness, loosely."""
-    return np.where(degrees == 0, 1.0, 0.1 * np.exp(-degrees / 4))
+    return np.where(degrees == 0, 1.0, 0.1 * np.exp(-degrees / 2.4) + 3e-4 * np.exp(-degrees / 8))
 
 
 class _Objective:
@@ -127,7 +130,13 @@ def train(data: CompiledPass, *, seed: int, max_passes: int, progress: Progress)
             damping /= 100  # it may be the damping, not the data, that leaves nothing to gain
             continue
         if promised < NEGLIGIBLE_GAIN or len(history) >= max_passes:
-            return Training(network, promised < NEGLIGIBLE_GAIN, np.array(history), current)
+            return Training(
+                network,
+                promised < NEGLIGIBLE_GAIN,
+                np.array(history),
+                current,
+                objective.variance(current),
+            )
         trial = data.linearise(candidate.on_arrays, basis)
         gained = (current.loss - trial.loss) / objective.variance(current)
         gained += objective.penalty(network) - objective.penalty(candidate)

@@ -37,7 +37,9 @@ class ConvexNetwork(torch.nn.Module):
         self.register_buffer("scale", draws.new_tensor(scale))
         with torch.no_grad():
             probes = torch.randn(256, 3, generator=generator, dtype=torch.float64)
-            self.weights *= scale * ((probes @ self.to_sphere.T).norm(dim=1) / self(probes)).mean()
+            self.weights.mul_(
+                scale * ((probes @ self.to_sphere.T).norm(dim=1) / self(probes)).mean()
+            )
 
     def forward(self, stress: torch.Tensor) -> torch.Tensor:
         return self.evaluate(stress.to(self.weights.dtype), self.weights, self.sharpness)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from mpi4py import MPI
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fenics_yield.common import Floats, Indices
 
@@ -25,7 +26,7 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
     return shared
 
 
-def total(comm: MPI.Comm, values: Floats | list[float]) -> Floats:
+def total(comm: MPI.Comm, values: ArrayLike) -> Floats:
     """The sum over ranks, on every rank."""
     summed = np.array(values, dtype=float)
     comm.Allreduce(MPI.IN_PLACE, summed)

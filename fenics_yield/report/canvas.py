@@ -22,7 +22,7 @@ _STYLE = {
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
-    "text.parse_math": False,  # a test's name may hold a $
+    "text.parse_math": True,
     "text.usetex": False,
     "svg.hashsalt": "fenics-yield",
 }
@@ -33,8 +33,8 @@ def colour(index: int) -> str:
 
 
 def short(name: str) -> str:
-    """A user's name, cut to fit a panel."""
-    return name if len(name) <= 28 else name[:27] + "…"
+    """A user's name, cut to fit a panel and never read as a formula."""
+    return (name if len(name) <= 28 else name[:27] + "…").replace("$", r"\$")
 
 
 def embedded[**P](draw: Callable[P, Figure]) -> Callable[P, str]:

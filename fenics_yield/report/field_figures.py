@@ -50,7 +50,7 @@ def _views(row: FieldRow) -> list[View]:
     return [
         View(*where, reference, on_nodes, limits, "viridis"),
         View(*where, solved, on_nodes, limits, "viridis"),
-        View(*where, error, on_nodes, (0, max(error.max(), 1e-15)), "magma"),
+        View(*where, error, on_nodes, (0, max(error.max(), 1e-15)), "inferno"),
     ]
 
 

@@ -1,6 +1,7 @@
 """Figures of yield surfaces. Stresses are over the initial flow stress σY = R(0)."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -12,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from fenics_yield.common import Floats
 from fenics_yield.material.directional import directional_properties
-from fenics_yield.material.surface import contour, mirror_images
+from fenics_yield.material.surface import FROM_SPHERE, contour, mirror_images
 from fenics_yield.material.yield_function import YieldFunction
 from fenics_yield.report.canvas import colour, embedded, panels, short
 
@@ -21,7 +22,11 @@ type Surface = Callable[[Floats], Floats]
 SHEAR_LEVELS = (0.0, 0.2, 0.3, 0.4, 0.5, 0.55)
 
 # The first surface is the subject; later ones are drawn thinly over it, to compare.
-_STYLES = ({"lw": 2.4}, {"lw": 1.0, "ls": (0, (4, 3))}, {"lw": 1.4, "ls": (0, (1, 3))})
+_STYLES: tuple[dict[str, Any], ...] = (
+    {"lw": 2.4},
+    {"lw": 1.0, "ls": (0, (4, 3))},
+    {"lw": 1.4, "ls": (0, (1, 3))},
+)
 _LEVEL_COLOURS = matplotlib.colormaps["viridis"](np.linspace(0.25, 0.9, len(SHEAR_LEVELS)))
 
 
@@ -66,6 +71,7 @@ def draw_solid(
     longitude, latitude = np.meshgrid(np.linspace(0, 2 * np.pi, 73), np.linspace(0, np.pi, 37))
     ring = np.sin(latitude)
     stress = np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.cos(latitude)], -1)
+    stress = stress @ FROM_SPHERE.T  # spreads the facets evenly over a sheet's long surface
     stress /= surface(stress)[..., None]
     values = shade((stress[1:, 1:] + stress[:-1, :-1]) / 2)
     scale = ScalarMappable(Normalize(values.min(), values.max()), "viridis")
@@ -76,7 +82,7 @@ def draw_solid(
     )  # fmt: skip
     axes.set(xlabel="σxx / σY", ylabel="σyy / σY", zlabel="σxy / σY")
     axes.set_box_aspect(np.ptp(stress, axis=(0, 1)), zoom=0.88)
-    axes.view_init(elev=28, azim=-65)
+    axes.view_init(elev=24, azim=-75)
     axes.locator_params(nbins=4)
     figure.colorbar(scale, ax=axes, location="bottom", shrink=0.6, aspect=25, label=label)
     return axes
@@ -95,7 +101,7 @@ def by_angle(surfaces: Mapping[str, YieldFunction], flow_stress: float) -> Figur
     angles = np.linspace(0, 90, 91)
     for index, (name, surface) in enumerate(surfaces.items()):
         found = directional_properties(surface, angles)
-        style = {"color": "black" if index else colour(0), **_STYLES[index]}
+        style: dict[str, Any] = {"color": "black" if index else colour(0), **_STYLES[index]}
         left.plot(angles, flow_stress * found.yield_stress, label=name, **style)
         right.plot(angles, found.r_value, **style)
     for axes, label, least in ((left, "Yield stress (MPa)", 0.02), (right, "r-value", 0.1)):
@@ -116,7 +122,7 @@ def label_angles(axes: Axes, label: str, least_range: float) -> None:
 
 def draw_visited(axes: Axes, surface: Surface, directions: Floats, shade: str) -> None:
     stress = mirror_images(directions / surface(directions)[:, None])[::2].reshape(-1, 3)
-    axes.scatter(*stress[:, :2].T, s=4, color=shade, linewidths=0, rasterized=True)
+    axes.scatter(stress[:, 0], stress[:, 1], s=4, color=shade, linewidths=0, rasterized=True)
     axes.plot(*contour(surface, 0).T, color="black", lw=0.8)
     _label_plane(axes)
 

@@ -1,0 +1,21 @@
+BIN := .venv/bin
+
+.PHONY: demo test lint bench setup
+
+demo: setup
+	@$(BIN)/fenics-yield demo
+
+test:
+	@bash scripts/setup --tests
+	$(BIN)/python -m pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: setup
+	$(BIN)/python benchmarks/accuracy.py
+
+setup:
+	@bash scripts/setup

@@ -1,0 +1,39 @@
+"""Sparse products and triangular solves on many columns at once, which SciPy does slowly."""
+
+import numba
+import numpy as np
+
+from fenics_yield.common import Floats, Indices
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def add_rows(
+    starts: Indices, columns: Indices, entries: Floats, source: Floats, out: Floats
+) -> None:
+    """out += A source, for A in compressed rows.
+
+    Rows are taken in order, so with `source is out` and a strictly lower triangular A this solves
+    (I − A) x = out in place.
+    """
+    width = np.uint64(out.shape[1])
+    total = np.empty(width)
+    for i in range(len(starts) - 1):
+        k, end = starts[i], starts[i + 1]
+        if k == end:
+            continue
+        for m in range(width):
+            total[m] = out[i, m]
+        while k < end:
+            # Four rows a sweep quarter the traffic on the running total.
+            k1, k2, k3 = min(k + 1, end - 1), min(k + 2, end - 1), min(k + 3, end - 1)
+            a, b = np.uint64(columns[k]), np.uint64(columns[k1])
+            c, d = np.uint64(columns[k2]), np.uint64(columns[k3])
+            wa, wb = entries[k], entries[k1] * (k + 1 < end)
+            wc, wd = entries[k2] * (k + 2 < end), entries[k3] * (k + 3 < end)
+            for m in range(width):
+                total[m] += (
+                    wa * source[a, m] + wb * source[b, m] + wc * source[c, m] + wd * source[d, m]
+                )
+            k += 4
+        for m in range(width):
+            out[i, m] = total[m]

@@ -1,0 +1,142 @@
+"""The Torch stress update, and the compiled pass against it."""
+
+import numpy as np
+import pytest
+import torch
+from scipy.special import sph_harm_y
+from support import material, random_stresses
+
+import fenics_yield as fy
+from fenics_yield.discovery.compiled_pass import CompiledPass, stress_history
+from fenics_yield.discovery.harmonics import Harmonics
+from fenics_yield.material.surface import TO_SPHERE
+from fenics_yield.workflows.discovering import force_balances
+
+
+class Quadratic(torch.nn.Module):
+    """A user's own module: Hill48 through a Cholesky factor, with a trailing axis."""
+
+    def __init__(self):
+        super().__init__()
+        self.layer = torch.nn.Linear(3, 3, bias=False, dtype=torch.float64)
+        self.layer.weight.data = torch.tensor(TO_SPHERE)
+
+    def forward(self, stress):
+        return self.layer(stress).norm(dim=-1, keepdim=True)
+
+
+class WithHarmonics(torch.nn.Module):
+    """Yld2000-2d plus harmonics up to degree 4, written as polynomials fitted to SciPy's."""
+
+    def __init__(self):
+        super().__init__()
+        self.coefficients = torch.nn.Parameter(torch.zeros(9, dtype=torch.float64))
+        stress = random_stresses(100)
+        self.powers = [(4 - j - k, j, k) for k in (0, 2, 4) for j in range(5 - k)]
+        table = self.quartics(torch.tensor(stress)).numpy()
+        self.mixing = torch.tensor(np.linalg.lstsq(table, scipy_harmonics(stress, 4))[0])
+
+    def quartics(self, stress):
+        x, y, z = stress.T
+        terms = torch.stack([x**i * y**j * z**k for i, j, k in self.powers], dim=1)
+        return terms / fy.VonMises()(stress)[:, None] ** 3
+
+    def forward(self, stress):
+        return (
+            material().yield_function(stress)
+            + self.quartics(stress) @ self.mixing @ self.coefficients
+        )
+
+
+def scipy_harmonics(stress, degree):
+    a, b, c = (stress @ TO_SPHERE.T).T
+    r = np.sqrt(a * a + b * b + c * c)
+    columns = [
+        (-1) ** m
+        * np.sqrt(4 * np.pi * (1 + (m > 0)))
+        * sph_harm_y(n, m, np.arccos(a / r), np.arctan2(c, b)).real
+        for n in range(0, degree + 1, 2)
+        for m in range(n + 1)
+    ]
+    return r[:, None] * np.stack(columns, axis=1)
+
+
+def test_harmonics_match_scipy_and_project_exactly():
+    basis, stress = Harmonics(24), random_stresses(40)
+    np.testing.assert_allclose(basis.values(stress), scipy_harmonics(stress, 24), atol=1e-9)
+    nodes, project = basis.projection()
+    np.testing.assert_allclose(project @ basis.values(nodes), np.eye(169), atol=1e-12)
+
+
+def test_shear_against_the_closed_form():
+    hardening = fy.Linear(sigma0=200, H=900)
+    update = fy.StressUpdate(Quadratic(), material().elasticity, hardening)
+    history = update(torch.tensor([[[0, 0, 0.02]], [[0, 0, -0.001]]], dtype=torch.float64))
+    modulus = 69000 / 2.6
+    p = (3**0.5 * modulus * 0.02 - 200) / (3 * modulus + 900)
+    peak = hardening(p) / 3**0.5
+    np.testing.assert_allclose(history.stress[:, 0, 2].detach(), [peak, peak - 0.001 * modulus])
+    np.testing.assert_allclose(history.equivalent_plastic_strain.detach(), p)
+
+
+def test_gradients_by_weights_and_strains_match_finite_differences():
+    network, model = fy.ConvexNetwork(units=1), material()
+    increments = torch.tensor(random_stresses(6).reshape(3, 2, 3) * 3e-5, requires_grad=True)
+
+    def final_stress(weights, increments):
+        def surface(stress):
+            return network.evaluate(stress, weights, network.sharpness)
+
+        return fy.StressUpdate(surface, model.elasticity, model.hardening)(increments).stress[-1]
+
+    assert torch.autograd.gradcheck(
+        final_stress, (network.weights, increments), eps=1e-7, atol=1e-3
+    )
+
+
+def test_any_module_trains_through_the_loss(small_folder):
+    study, module = fy.load_study(small_folder), Quadratic()
+    loss, update = (
+        fy.equilibrium_loss(study),
+        fy.StressUpdate(module, study.elasticity, study.hardening),
+    )
+    optimiser, first = torch.optim.Adam(module.parameters(), lr=0.02), loss(update).item()
+    for _ in range(10):
+        optimiser.zero_grad()
+        loss(update).backward()
+        optimiser.step()
+    assert loss(update).item() < first / 4
+
+
+@pytest.mark.parametrize(
+    "hardening", [fy.Voce(sigma0=120, Q=90, b=40), fy.Linear(sigma0=150, H=0), material().hardening]
+)
+def test_compiled_pass_matches_torch(small_folder, hardening):
+    study, module = fy.load_study(small_folder), WithHarmonics()
+    module.coefficients.data[:] = 0.004  # away from the truth, so that the gradient is not zero
+    update = fy.StressUpdate(module, study.elasticity, hardening)
+    loss = fy.equilibrium_loss(study)(update)
+    loss.backward()
+
+    def equivalent(stress):
+        return module(torch.tensor(stress)).detach().numpy()
+
+    data = CompiledPass(force_balances(study), study.elasticity, hardening)
+    found = data.linearise(equivalent, Harmonics(4))
+    assert found.loss == pytest.approx(loss.item(), rel=1e-6)
+    gradient = module.coefficients.grad.numpy()
+    np.testing.assert_allclose(2 * found.gradient, gradient, atol=1e-5 * np.abs(gradient).max())
+    balance = data.balances[0]
+    stresses = [stress for stress, _ in stress_history(balance, data.tabulate(equivalent))]
+    expected = update(torch.tensor(balance.strain_increments)).stress.detach()
+    np.testing.assert_allclose(stresses, expected, atol=1e-4)
+
+
+def test_normal_matrix_predicts_the_loss_near_the_truth(small_folder):
+    study, basis = fy.load_study(small_folder), Harmonics(6)
+    data = CompiledPass(force_balances(study), study.elasticity, study.hardening)
+    truth, change = material().yield_function, np.random.default_rng(0).normal(0, 1e-5, len(basis))
+    at_truth = data.linearise(truth, basis)
+    nearby = data.linearise(lambda stress: truth(stress) + basis.values(stress) @ change, None)
+    assert at_truth.loss < 1e-5 * nearby.loss
+    assert nearby.loss == pytest.approx(change @ at_truth.normal_matrix @ change, rel=0.01)

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from sheets import SHEETS
+from support import central_difference, material, random_stresses
+
+import fenics_yield as fy
+from fenics_yield.deployment import surrogate
+from fenics_yield.deployment.root_sum import Basis, Curvatures, Values
+from fenics_yield.material.surface import curvatures, quarter_sphere
+
+
+@pytest.mark.parametrize(
+    "sheet", [SHEETS["AA2090-T3 alphas, exponent 10"], fy.Yld2000(alpha=(3,) * 8, exponent=20)]
+)
+def test_sharp_sheets_get_a_close_and_convex_surrogate(sheet, tmp_path):
+    result = fy.surrogate(material(sheet), out=tmp_path / "surrogate.json")
+    polynomial = fy.load_model(tmp_path / "surrogate.json").yield_function
+    assert [term.degree for term in polynomial.terms] == [2, 4, 6, 8]
+    stress = random_stresses(200_000)
+    error = np.abs(sheet(stress) / polynomial(stress) - 1)
+    assert error.mean() < 1e-3
+    assert error.max() == pytest.approx(result.error.max, rel=0.1)
+    assert error.max() < 7.5e-3
+    # Convexity by its definition, on short chords, with no use of the Hessian.
+    chord = random_stresses(200_000, 1) / 100
+    assert np.all(polynomial(stress + chord) + polynomial(stress - chord) >= 2 * polynomial(stress))
+
+
+def test_a_dented_fit_is_never_written(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(surrogate, "_PENALTIES", (0.0,) * 3)
+    monkeypatch.setattr(surrogate, "SAMPLES", 3000)
+    material(fy.Yld2000(alpha=(1,) * 8, exponent=40)).save(tmp_path / "sharp.json")
+    result = cli("surrogate", tmp_path / "sharp.json", "--out", tmp_path / "out.json")
+    assert result.status == 1
+    assert "not convex" in result.stderr
+    assert not (tmp_path / "out.json").exists()
+
+
+def test_fitting_derivatives_match_finite_differences():
+    directions = quarter_sphere(200)
+    basis = Basis(directions / material().yield_function(directions)[:, None])
+    point = basis.start() + np.random.default_rng(0).normal(0, 0.01, 58)
+    values, bends = Values(basis, directions), Curvatures(basis, directions)
+    polynomial = basis.polynomial(point)
+    np.testing.assert_allclose(values(point), polynomial(directions))
+    np.testing.assert_allclose(bends(point) / values(point), curvatures(polynomial, directions))
+    everywhere = np.ones(200, dtype=bool)
+    for function, jacobian in (
+        (values, values.jacobian(point)),
+        (bends, bends.jacobian(point, everywhere)),
+    ):
+        np.testing.assert_allclose(jacobian, central_difference(function, point, 1e-6), atol=1e-6)
