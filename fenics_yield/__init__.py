@@ -19,6 +19,7 @@ _EXPORTS = {
     "experiment.study_file": ("load_study",),
     "fem.solver": ("ForwardSolver",),
     "discovery.network": ("ConvexNetwork",),
+    "discovery.paper.settings": ("PaperMethod",),
     "discovery.stress_update": ("StressUpdate",),
     "workflows.approximating": ("surrogate",),
     "workflows.demonstrating": ("demo",),
@@ -26,6 +27,7 @@ _EXPORTS = {
     "workflows.evaluating": ("evaluate",),
     "workflows.inspecting": ("inspect",),
     "workflows.meshing": ("build_mesh",),
+    "workflows.reproducing": ("reproduce",),
     "workflows.simulating": ("simulate",),
     "workflows.validating": ("validate",),
 }

@@ -1,15 +1,18 @@
 """What the operations return. Reports are drawn from these and know nothing else."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fenics_yield.common import Floats
 from fenics_yield.experiment.study import MeasuredTest
-from fenics_yield.material.directional import directional_properties
+from fenics_yield.material.directional import DirectionalProperties, directional_properties
 from fenics_yield.material.model import Model
-from fenics_yield.material.surface import RadialError
+from fenics_yield.material.surface import RadialError, quarter_sphere
+from fenics_yield.material.yield_function import YieldFunction
 from fenics_yield.mechanics import Fields
 
 
@@ -19,6 +22,11 @@ def relative_difference(pairs: list[tuple[Floats, Floats]]) -> float | None:
     if largest == 0:
         return None
     return float(max(np.abs(a - b).max(initial=0) for a, b in pairs) / largest)
+
+
+def relative_spread(surfaces: list[YieldFunction], stress: Floats) -> Floats:
+    values = np.array([surface(stress) for surface in surfaces])
+    return values.std(axis=0, ddof=1) / values.mean(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +57,51 @@ class FittedTest(Prediction):
     visited: Floats
 
 
+class Band(Protocol):
+    """A 95 % band around a discovered yield function."""
+
+    @property
+    def yield_function(self) -> YieldFunction: ...
+
+    def half_width(self, stress: ArrayLike) -> Floats:
+        """In the directions (..., 3), as a fraction of the surface's radius."""
+
+    def directional(self, angles: ArrayLike = (0, 45, 90)) -> DirectionalProperties:
+        """The half-width of each of `directional_properties`, in the same units."""
+
+    def with_more_data(self, normal_matrix: Floats) -> "Band":
+        """The band to expect after a further test. For the package's own use."""
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The least-known region, in words and as a stress, with the band's mean half-width there.
+
+    `candidates` gives the half-width that each further test would leave, best first.
+    """
+
+    region: str
+    stress: tuple[float, ...]
+    half_width: float
+    candidates: dict[str, float]
+
+    @property
+    def next_test(self) -> str:
+        return next(iter(self.candidates))
+
+
 @dataclass(frozen=True, eq=False)
 class Discovery:
     """A discovered model, with the evidence for it.
 
     `losses` is (passes, tests). `coverage` is the share of the surface near a stress that
     yielded. `failures` are reasons not to use the model, and `cautions` are limits on its use.
+    `members` has a model for each start of an ensemble. Only the default method gives a `band`
+    and `advice`.
     """
 
     model: Model
+    members: tuple[Model, ...]
     converged: bool
     losses: Floats
     tests: tuple[FittedTest, ...]
@@ -65,6 +109,16 @@ class Discovery:
     failures: tuple[str, ...]
     cautions: tuple[str, ...]
     settings: dict[str, Any]
+    band: Band | None
+    advice: Advice | None = None
+
+    def mean_surface(self, stress: Floats) -> Floats:
+        """σ̄ averaged over the members."""
+        return np.mean([member.yield_function(stress) for member in self.members], axis=0)
+
+    def spread(self, stress: Floats) -> Floats:
+        """The standard deviation of σ̄ over the members, as a fraction of its mean."""
+        return relative_spread([member.yield_function for member in self.members], stress)
 
     @property
     def force_error(self) -> float | None:
@@ -93,17 +147,34 @@ class Discovery:
             "loss": float(self.losses[-1].sum()),
             "force_error": self.force_error,
             "coverage": self.coverage,
-            **_directional_summary(self.model),
+            **_directional_summary(self.model, directional_properties(self.model.yield_function)),
+            **self._uncertainty_summary(),
             "tests": tests,
             "settings": self.settings,
         }
 
+    def _uncertainty_summary(self) -> dict[str, Any]:
+        directions, content = quarter_sphere(2000), {}
+        if self.band is not None:
+            widths = self.band.half_width(directions)
+            content["band"] = {
+                "level": 0.95,
+                "surface": {"mean": widths.mean(), "max": widths.max()},
+                **_directional_summary(self.model, self.band.directional()),
+            }
+        if self.advice is not None:
+            content["advice"] = {"next_test": self.advice.next_test, **vars(self.advice)}
+        if len(self.members) > 1:
+            spread = self.spread(directions)
+            deviation = {"mean": spread.mean(), "max": spread.max()}
+            content["ensemble"] = {"members": len(self.members), "deviation": deviation}
+        return content
 
-def _directional_summary(model: Model) -> dict[str, Any]:
-    found, flow_stress = directional_properties(model.yield_function), model.hardening(0.0)
+
+def _directional_summary(model: Model, found: DirectionalProperties) -> dict[str, Any]:
     keys = [*(f"{angle:g}" for angle in found.angles), "biaxial"]
-    stresses = flow_stress * np.append(found.yield_stress, found.biaxial_yield_stress)
-    r_values = np.append(found.r_value, found.biaxial_r_value)
+    ratios, r_values = found.with_biaxial()
+    stresses = model.hardening(0.0) * ratios
     return {
         name: {k: float(v) if np.isfinite(v) else None for k, v in zip(keys, values, strict=True)}
         for name, values in (("yield_stress", stresses), ("r_value", r_values))
@@ -112,11 +183,15 @@ def _directional_summary(model: Model) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Surrogate:
-    """The polynomial model, its distance from the original, and its least curvature (≥ 0)."""
+    """The polynomial model, its distance from the original, and its least curvature (≥ 0).
+
+    `losses` is the mean squared relative error at each step of the fit.
+    """
 
     model: Model
     error: RadialError
     least_curvature: float
+    losses: Floats = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,5 +255,41 @@ class Deployment:
             "surrogate_error": vars(self.surrogate.error),
             "least_curvature": self.surrogate.least_curvature,
             "force_error": self.solved.force_error,
-            "field_errors": {field.name: field.error for field in self.fields},
+            "field_errors": {entry.name: entry.error for entry in self.fields},
         }
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """One of the paper's claims, whether it held, and tables (lists of rows) of what we measured."""
+
+    title: str
+    claim: str
+    held: bool | np.bool
+    evidence: str
+    tables: tuple[list[dict[str, Any]], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Reproduction:
+    """`size` is "full" or "quick", and `sizes` says in words what ran at what size."""
+
+    report: Path
+    size: str
+    sizes: tuple[str, ...]
+    findings: tuple[Finding, ...]
+    failed_runs: tuple[str, ...]
+
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`."""
+
+        def plain(row: dict[str, Any]) -> dict[str, Any]:
+            return {key: None if value != value else value for key, value in row.items()}
+
+        studies = [
+            vars(f)
+            | {"held": bool(f.held), "tables": [list(map(plain, rows)) for rows in f.tables]}
+            for f in self.findings
+        ]
+        outline = {"size": self.size, "sizes": self.sizes, "failed_runs": self.failed_runs}
+        return {"format": 1, **outline, "studies": studies}

@@ -42,6 +42,7 @@ class Quadrature(StrEnum):
 
 class Method(StrEnum):
     gauss_newton = "gauss-newton"
+    paper = "paper"
 
 
 def _print_version(wanted: bool) -> None:
@@ -149,14 +150,31 @@ def discover(
     study: StudyArgument,
     out: Folder,
     method: Annotated[Method, Option(help="The trainer.")] = Method.gauss_newton,
-    epochs: Annotated[int | None, Option(metavar="N", help="Most passes over the data.")] = None,
+    epochs: Annotated[
+        int | None, Option(metavar="N", help="Most passes (40), or the paper's epochs (2000).")
+    ] = None,
+    ensemble: Annotated[int, Option(metavar="N", help="Independent starts.")] = 1,
     seed: Seed = 0,
 ) -> None:
     """Find the yield function of a study."""
     with show_progress() as progress:
-        result = fy.discover(study, out=out, epochs=epochs, seed=seed, progress=progress)
-    print(f"Converged in {len(result.losses)} passes, to a loss of {result.losses[-1].sum():.3g}.")
+        result = fy.discover(
+            study,
+            out=out,
+            method=method.value,
+            epochs=epochs,
+            ensemble=ensemble,
+            seed=seed,
+            progress=progress,
+        )
+    outcome = "Converged" if result.converged else "Stopped"
+    print(
+        f"{outcome} after {len(result.losses)} passes, at a loss of {result.losses[-1].sum():.3g}."
+    )
     print(f"Force error: {_percent(result.force_error)}")
+    if result.advice:
+        print(f"Least known: {result.advice.region}, to ± {_percent(result.advice.half_width)}")
+        print(f"Best further test: {result.advice.next_test}")
     for caution in result.cautions:
         print(f"Caution: {caution}")
     print(out / "model.json", out / "report.html", sep="\n")
@@ -179,6 +197,20 @@ def validate(model: ModelArgument, study: StudyArgument, out: Folder) -> None:
     print(f"Force error: {_percent(result.force_error)}")
     print(f"Displacement error: {_percent(result.displacement_error)}")
     print(out / "report.html")
+
+
+@app.command()
+def reproduce(
+    out: Folder,
+    quick: Annotated[bool, Option("--quick", help="Coarser and shorter runs.")] = False,
+    seed: Seed = 0,
+) -> None:
+    """Run every study of the paper. Finished runs in DIR are kept."""
+    with show_progress() as progress:
+        result = fy.reproduce(out=out, quick=quick, seed=seed, progress=progress)
+    for finding in result.findings:
+        print(f"{finding.title}: the claim {'held' if finding.held else 'did not hold'}")
+    print(result.report)
 
 
 @app.command()

@@ -46,14 +46,17 @@ def fit_surrogate(model: Model, progress: Progress) -> Surrogate:
     basis = Basis(surfaces[0])
     rough, full = (Values(basis, surface) for surface in surfaces)
     parameters = basis.start()
+    losses: list[float] = []
     for stage, penalty in enumerate(_PENALTIES):
         progress("Fitting the surrogate", stage, None, "")
-        parameters = _solve(parameters, rough, Curvatures(basis, guarded), penalty, steps=300)
+        parameters = _solve(
+            parameters, rough, Curvatures(basis, guarded), penalty, losses, steps=300
+        )
         dents = _dents(basis.polynomial(parameters))
         guarded = np.vstack([guarded, dents])
         if stage < _FIRST_CHECKED_STAGE and len(dents):
             continue
-        polished = _solve(parameters, full, Curvatures(basis, guarded), penalty, steps=5)
+        polished = _solve(parameters, full, Curvatures(basis, guarded), penalty, losses, steps=5)
         polynomial = basis.polynomial(polished, scale)
         check = check_convexity(polynomial, CHECKED_DIRECTIONS)
         if check.convex:
@@ -71,7 +74,7 @@ def fit_surrogate(model: Model, progress: Progress) -> Surrogate:
         )
     progress("Fitting the surrogate", stage + 1, stage + 1, "")
     fitted = model.with_yield_function(Polynomial(terms=polynomial.terms))
-    return Surrogate(fitted, error, check.least_curvature)
+    return Surrogate(fitted, error, check.least_curvature, np.array(losses))
 
 
 def _dents(polynomial: Polynomial) -> Floats:
@@ -83,9 +86,18 @@ def _dents(polynomial: Polynomial) -> Floats:
 
 
 def _solve(
-    start: Floats, values: Values, guards: Curvatures, penalty: float, *, steps: int
+    start: Floats,
+    values: Values,
+    guards: Curvatures,
+    penalty: float,
+    losses: list[float],
+    *,
+    steps: int,
 ) -> Floats:
-    """Bring the `values` to one, and the curvature at the `guards` up to the margin."""
+    """Bring the `values` to one, and the curvature at the `guards` up to the margin.
+
+    Each step's mean squared error is added to `losses`.
+    """
     sample_weight, guard_weight = len(values(start)) ** -0.5, penalty * _ROUGH_SAMPLES**-0.5
 
     def residual(parameters: Floats) -> Floats:
@@ -96,6 +108,7 @@ def _solve(
 
     def jacobian(parameters: Floats) -> Floats:
         peak = ((values(parameters) - 1) / _PEAK) ** 2
+        losses.append(float(peak.mean() * _PEAK**2))
         slope = sample_weight * (1 + 2 * peak) / np.sqrt(1 + peak)
         short = guards(parameters) < _MARGIN
         guard_rows = np.zeros((len(short), len(parameters)))

@@ -62,20 +62,22 @@ def assess_test(
     )
 
 
-def judge(fits: Sequence[FittedTest], covered: float) -> tuple[list[str], list[str]]:
-    """Reasons not to use the model, and limits on its use."""
+def judge(
+    fits: Sequence[FittedTest], covered: float, *, leniency: float = 1.0
+) -> tuple[list[str], list[str]]:
+    """Reasons not to use the model, and limits on its use. `leniency` widens what may pass."""
     failures: list[str] = []
     cautions: list[str] = []
     for fit in fits:
         name = f"Test {fit.test.name!r}"
         error = fit.force_error or 0.0
         if error > FORCE_ERROR_LIMITS[0]:
-            (failures if error > FORCE_ERROR_LIMITS[1] else cautions).append(
+            (failures if error > leniency * FORCE_ERROR_LIMITS[1] else cautions).append(
                 f"{name}: the forces are missed by up to {error:.1%} of their peak. "
                 + _force_remedy(fit)
             )
         if fit.imbalance > IMBALANCE_LIMITS[0]:
-            (failures if fit.imbalance > IMBALANCE_LIMITS[1] else cautions).append(
+            (failures if fit.imbalance > leniency * IMBALANCE_LIMITS[1] else cautions).append(
                 f"{name}: {fit.imbalance:.1%} of the stress is out of balance. Look for noisy "
                 "displacements, a held edge that is not listed, or a wrong rolling direction."
             )

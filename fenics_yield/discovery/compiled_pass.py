@@ -1,7 +1,6 @@
 """One pass over all the data: the residual of a yield function, and its Gauss–Newton model."""
 
 import copy
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
 
-from fenics_yield.common import Floats
+from fenics_yield.common import Floats, usable_cores
 from fenics_yield.discovery.balance import ForceBalance
 from fenics_yield.discovery.harmonics import Harmonics
 from fenics_yield.discovery.kernel import Material, Points, advance
@@ -27,11 +26,16 @@ class Linearisation:
 
     J is the derivative of the residual r by the coefficients of the harmonics. A loss is
     infinite if a stress could not be returned to the surface.
+
+    `scatter` estimates the covariance of Jᵀr over repeats of the tests. The residuals are samples
+    of the noise, so pairing J with them shifted in time gives other draws of Jᵀr that keep the
+    noise's size and its correlation in space and time.
     """
 
     losses: Floats
     normal_matrix: Floats
     gradient: Floats
+    scatter: Floats
 
     @property
     def loss(self) -> float:
@@ -56,30 +60,19 @@ class CompiledPass:
 
     def linearise(self, equivalent: Equivalent, basis: Harmonics | None) -> Linearisation:
         """The residual for the yield function `equivalent`; with no basis, the losses alone."""
-        material = self.tabulate(equivalent)
-        parts = self._each_test(lambda balance: _linearise(balance, material, basis))
-        losses, normal_matrices, gradients = zip(*parts, strict=True)
-        return Linearisation(np.array(losses), np.sum(normal_matrices, 0), np.sum(gradients, 0))
+        return self.linearise_tabulated(self.tabulate(equivalent), basis)
 
-    def gradient_covariance(self, equivalent: Equivalent, basis: Harmonics) -> Floats:
-        """How much Jᵀr would scatter if the tests were repeated.
-
-        The residuals are samples of the noise. Pairing J with them shifted in time gives other
-        draws of Jᵀr that keep the noise's size and its correlation in space and time.
-        """
-        material = self.tabulate(equivalent)
-        return np.sum(self._each_test(lambda b: _gradient_covariance(b, material, basis)), axis=0)
+    def linearise_tabulated(self, material: Material, basis: Harmonics | None) -> Linearisation:
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            parts = pool.map(lambda balance: _linearise(balance, material, basis), self.balances)
+            losses, *others = zip(*parts, strict=True)
+        return Linearisation(np.array(losses), *(np.sum(other, axis=0) for other in others))
 
     def for_balances(self, balances: Sequence[ForceBalance]) -> "CompiledPass":
         """The same material constants on other data."""
         other = copy.copy(self)
         other.balances = tuple(balances)
         return other
-
-    def _each_test[T](self, work: Callable[[ForceBalance], T]) -> list[T]:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        with ThreadPoolExecutor(cores) as pool:
-            return list(pool.map(work, self.balances))
 
 
 def stress_history(balance: ForceBalance, material: Material) -> Iterator[tuple[Floats, Floats]]:
@@ -121,23 +114,19 @@ def _march(
 
 def _linearise(
     balance: ForceBalance, material: Material, basis: Harmonics | None
-) -> tuple[float, Floats, Floats]:
-    size = len(basis or ())
-    loss, normal_matrix, gradient = 0.0, np.zeros((size, size)), np.zeros(size)
-    for residual, jacobian in _march(balance, material, basis):
-        loss += float(residual @ residual)
-        if jacobian is not None:
-            normal_matrix += jacobian.T @ jacobian
-            gradient += residual @ jacobian
-    return loss, normal_matrix, gradient
-
-
-def _gradient_covariance(balance: ForceBalance, material: Material, basis: Harmonics) -> Floats:
+) -> tuple[float, Floats, Floats, Floats]:
     residuals = np.array([residual for residual, _ in _march(balance, material, None)])
-    gradients = np.zeros((2 * len(residuals), len(basis)))
-    for frame, (_, jacobian) in enumerate(_march(balance, material, basis)):
-        if jacobian is not None:
-            products = residuals @ jacobian
-            # Running forth and back keeps neighbouring frames together across the ends.
-            gradients += np.roll(np.vstack([products, products[::-1]]), -frame, axis=0)
-    return gradients.T @ gradients / len(gradients)
+    loss, size = float(np.square(residuals).sum()), len(basis or ())
+    normal_matrix, gradient = np.zeros((size, size)), np.zeros(size)
+    # Early frames are elastic, where the same noise makes far more stress than J ever meets.
+    late = np.arange(len(residuals) // 2, len(residuals))
+    there_and_back = np.concatenate([late, late[::-1]])
+    draws = np.zeros((len(there_and_back), size))
+    if size and np.isfinite(loss):
+        for frame, (_, jacobian) in enumerate(_march(balance, material, basis)):
+            if jacobian is not None:
+                normal_matrix += jacobian.T @ jacobian
+                products = residuals @ jacobian
+                gradient += products[frame]
+                draws += products[np.roll(there_and_back, -frame)]
+    return loss, normal_matrix, gradient, draws.T @ draws / len(draws)

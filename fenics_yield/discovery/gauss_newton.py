@@ -3,46 +3,36 @@
 Each pass over the data gives a quadratic model of the loss in the coefficients of the harmonics.
 The network is trained on that model, which is cheap, and the next pass checks the step.
 
-The objective is a chi-square: the loss over its own variance, plus weak priors on the high
-harmonics and on the exponent. Noisy data thus lean on the priors more, with nothing to set.
+A wide network trains reliably, but a narrow one extrapolates better to stresses that no test
+reached. So the wide one goes first, and gives way at the end if a narrow one fits as well.
 """
 
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from fenics_yield.common import Floats, Progress
 from fenics_yield.discovery.compiled_pass import CompiledPass, Linearisation
 from fenics_yield.discovery.harmonics import Harmonics
 from fenics_yield.discovery.network import ConvexNetwork
-from fenics_yield.discovery.network_fit import fit_network
+from fenics_yield.discovery.objective import DATA_DEGREE, Objective, QuadraticModel
 from fenics_yield.errors import ComputationError
 from fenics_yield.material.classical import VonMises
-
-# The data are linearised up to the first degree. The prior also restrains those up to the second.
-DATA_DEGREE = 24
-PRIOR_DEGREE = 40
-
-# Residuals are strongly correlated, so they count as only this many independent ones.
-import os
-
-INDEPENDENT_RESIDUALS = float(os.environ.get("NEFF", 300))
-
-# A share of the grips' elastic energy below which a loss is time-stepping error, not information.
-LOSS_FLOOR = 3e-8
 
 # The fit has converged when the best step would lower the chi-square by less than this.
 NEGLIGIBLE_GAIN = 2.0
 
 _FIRST_DAMPING = 3000.0
-_LIGHT_DAMPING = 1.0
+_LIGHT_DAMPING = 30.0
+
+# Narrow networks often stop in a poor minimum, so the narrowest get the most starts.
+_NARROW_STARTS = (2, 2, 2, 2, 2, 2, 3, 3, 3, 5)
 
 
 @dataclass(frozen=True)
 class Training:
-    """The network, the loss of each test after each pass (passes, tests), and the last pass."""
+    """The network, each test's loss after each pass (passes, tests), and the last good pass."""
 
     network: ConvexNetwork
     converged: bool
@@ -51,107 +41,78 @@ class Training:
     variance: float
 
 
-def prior_deviations(degrees: Floats) -> Floats:
-    """How large each harmonic of a sheet may be, relative to its mean: smoothness, loosely."""
-    return np.where(degrees == 0, 1.0, 0.1 * np.exp(-degrees / 2.4) + 3e-4 * np.exp(-degrees / 8))
+class _Descent:
+    """The state of one training run."""
 
+    def __init__(self, data: CompiledPass, objective: Objective, seed: int) -> None:
+        self._data, self._objective, self._basis = data, objective, Harmonics(DATA_DEGREE)
+        self._seeds = np.random.default_rng(seed)
+        self.network = objective.towards_von_mises().fit(self._draw(20), hold=1e12, steps=20)
+        self.current = data.linearise(self.network.on_arrays, self._basis)
+        if not np.isfinite(self.current.loss):
+            raise ComputationError("the strains are too wild to integrate; check the displacements")
+        self.losses = [self.current.losses]
+        self._damping, self._has_backed_off, self._has_narrowed = _FIRST_DAMPING, False, False
 
-class _Objective:
-    """The chi-square, and the training of a network on its quadratic model."""
-
-    def __init__(self, data: CompiledPass, scale: float) -> None:
-        basis = Harmonics(PRIOR_DEGREE)
-        self._stress, project = basis.projection()
-        self._project, self._scale = project / scale, scale
-        self._prior = prior_deviations(basis.degrees) ** -2.0
-        self._von_mises = np.eye(len(basis))[0]
-        # Steps are measured in value and slope, since the slope sets the plastic flow.
-        self._roughness = 1 + basis.degrees * (basis.degrees + 1) / 20
-        self._floor = LOSS_FLOOR * sum(balance.grip_energy for balance in data.balances)
-
-    def start(self, network: ConvexNetwork) -> ConvexNetwork:
-        """The network, trained to be von Mises."""
-        root = np.sqrt(self._roughness)
-        matrix, target = root[:, None] * self._project, root * self._von_mises
-        return fit_network(network, self._stress, matrix, target, restraint=1e3, steps=20, gain=0)
-
-    def variance(self, at: Linearisation) -> float:
-        return (at.loss + self._floor) / INDEPENDENT_RESIDUALS
-
-    def penalty(self, network: ConvexNetwork) -> float:
-        departure = self._coefficients(network) - self._von_mises
-        return float(self._prior @ departure**2) + network.sharpness.item() ** 2
-
-    def step_size(self, first: ConvexNetwork, second: ConvexNetwork) -> float:
-        return float(
-            self._roughness @ (self._coefficients(first) - self._coefficients(second)) ** 2
-        )
-
-    def propose(
-        self, network: ConvexNetwork, at: Linearisation, damping: float
-    ) -> tuple[ConvexNetwork, float]:
+    def propose(self) -> tuple[ConvexNetwork, float]:
         """A better network, and the fall in chi-square that the quadratic model promises."""
-        now, seen = self._coefficients(network), slice(len(at.gradient))
-        hessian = np.diag(self._prior + damping * self._roughness)
-        gradient = self._prior * (now - self._von_mises)
-        hessian[seen, seen] += at.normal_matrix * self._scale**2 / self.variance(at)
-        gradient[seen] += at.gradient * self._scale / self.variance(at)
-        root = cholesky(hessian)
-        target = root @ now - solve_triangular(root, gradient, trans="T")
+        model = self._objective.around(self.network, self.current, self._damping)
         # Early steps are rough. A free exponent would rise to follow them, and not come down.
-        hold = np.sqrt(min(damping, _FIRST_DAMPING) / 30)
-        candidate = fit_network(
-            network, self._stress, root @ self._project, target, restraint=np.hypot(1, hold),
-            rest=network.sharpness.item() * hold**2 / (1 + hold**2), steps=100, gain=0.1,
-        )  # fmt: skip
-        before, after = (
-            np.sum((root @ self._coefficients(n) - target) ** 2) + n.sharpness.item() ** 2
-            for n in (network, candidate)
-        )
-        return candidate, float(before - after)
+        candidate = model.fit(self.network, hold=min(self._damping, _FIRST_DAMPING) / 30)
+        if model(self.network) - model(candidate) < NEGLIGIBLE_GAIN:
+            if self._damping > _LIGHT_DAMPING and not self._has_backed_off:
+                self._damping /= 100  # it may be the damping that leaves nothing to gain
+                return self.propose()
+            if not self._has_narrowed:
+                self._has_narrowed = True
+                model = self._objective.around(self.network, self.current, 0.0)
+                candidate = min(candidate, self._narrow(model), key=model)
+        return candidate, model(self.network) - model(candidate)
 
-    def _coefficients(self, network: ConvexNetwork) -> Floats:
-        return self._project @ network.on_arrays(self._stress)
-
-
-def train(data: CompiledPass, *, seed: int, max_passes: int, progress: Progress) -> Training:
-    """Fit a network in at most `max_passes` passes over the data."""
-    progress("Discovering", 0, None, "")
-    scale, basis = _best_scale(data), Harmonics(DATA_DEGREE)
-    objective = _Objective(data, scale)
-    network = objective.start(ConvexNetwork(seed=seed, scale=scale))
-    current = data.linearise(network.on_arrays, basis)
-    if not np.isfinite(current.loss):
-        raise ComputationError("the strains are too wild to integrate; check the displacements")
-    history, damping, has_backed_off = [current.losses], _FIRST_DAMPING, False
-    while True:
-        candidate, promised = objective.propose(network, current, damping)
-        if promised < NEGLIGIBLE_GAIN and damping > _LIGHT_DAMPING and not has_backed_off:
-            damping /= 100  # it may be the damping, not the data, that leaves nothing to gain
-            continue
-        if promised < NEGLIGIBLE_GAIN or len(history) >= max_passes:
-            return Training(
-                network,
-                promised < NEGLIGIBLE_GAIN,
-                np.array(history),
-                current,
-                objective.variance(current),
-            )
-        trial = data.linearise(candidate.on_arrays, basis)
-        gained = (current.loss - trial.loss) / objective.variance(current)
-        gained += objective.penalty(network) - objective.penalty(candidate)
+    def attempt(self, candidate: ConvexNetwork, promised: float) -> None:
+        """Check a step against the data, keep it if it gains, and adapt the damping."""
+        objective, trial = self._objective, self._data.linearise(candidate.on_arrays, self._basis)
+        gained = (self.current.loss - trial.loss) / objective.variance(self.current)
+        gained += objective.penalty(self.network) - objective.penalty(candidate)
         if gained > 0.5 * promised:
-            damping /= 10
+            self._damping /= 10
         elif not gained > 0.1 * promised:
-            shortening = 0.3 * promised / max(objective.step_size(network, candidate), 1e-16)
-            damping, has_backed_off = max(10 * damping, shortening), True
+            shortening = 0.3 * promised / max(objective.step_size(self.network, candidate), 1e-16)
+            self._damping, self._has_backed_off = max(10 * self._damping, shortening), True
         if gained > 0:
-            network, current = candidate, trial
-        history.append(current.losses)
-        progress("Discovering", len(history), None, f"pass {len(history)}, loss {current.loss:.4g}")
+            self.network, self.current = candidate, trial
+        self.losses.append(self.current.losses)
+
+    def _narrow(self, model: QuadraticModel) -> ConvexNetwork:
+        starts = (model.fit(self._draw(units), hold=1e12, steps=25) for units in _NARROW_STARTS)
+        return model.fit(min((model.fit(start, steps=30) for start in starts), key=model))
+
+    def _draw(self, units: int) -> ConvexNetwork:
+        seed = int(self._seeds.integers(2**62))
+        return ConvexNetwork(units=units, seed=seed, scale=self._objective.scale)
 
 
-def _best_scale(data: CompiledPass) -> float:
+def train(
+    data: CompiledPass, objective: Objective, *, seed: int, max_passes: int, progress: Progress
+) -> Training:
+    """Fit a network in at most `max_passes` passes over the data."""
+    descent = _Descent(data, objective, seed)
+    while True:
+        passes = len(descent.losses)
+        progress("Discovering", passes, None, f"pass {passes}, loss {descent.current.loss:.4g}")
+        candidate, promised = descent.propose()
+        if promised < NEGLIGIBLE_GAIN or passes >= max_passes:
+            return Training(
+                network=descent.network,
+                converged=promised < NEGLIGIBLE_GAIN,
+                losses=np.array(descent.losses),
+                linearisation=descent.current,
+                variance=objective.variance(descent.current),
+            )
+        descent.attempt(candidate, promised)
+
+
+def best_scale(data: CompiledPass) -> float:
     """The multiple of von Mises that fits best, to within about ten per cent."""
 
     @cache

@@ -7,10 +7,10 @@ The Yₖ are orthonormal, so a coefficient is directly a root-mean-square change
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from fenics_yield.common import Floats
+from fenics_yield.discovery.compiling import compiled, without_allocation
 from fenics_yield.material.surface import FROM_SPHERE, TO_SPHERE
 
 
@@ -70,7 +70,7 @@ class Harmonics:
         return stress, self.values(stress).T * np.repeat(weights / count, count)
 
 
-@numba.njit(cache=True)
+@compiled
 def workspace(recurrence: Recurrence) -> Floats:
     """Scratch for `fill_gradients`: Legendre rows by degree, then three rows by order."""
     count = len(recurrence.diagonal)
@@ -80,7 +80,7 @@ def workspace(recurrence: Recurrence) -> Floats:
     return work
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@without_allocation
 def fill_gradients(
     a: float, b: float, c: float, recurrence: Recurrence, work: Floats, out: Floats
 ) -> None:

@@ -8,18 +8,16 @@ return for a change δσ̄ of the yield function gives, with Ξ = (S + Δ ∂n/�
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from fenics_yield.common import Floats
+from fenics_yield.discovery.compiling import compiled, inlined, without_allocation
 from fenics_yield.discovery.harmonics import Recurrence, fill_gradients, workspace
 from fenics_yield.discovery.tables import look_up_hardening, look_up_surface
 from fenics_yield.material.backward_euler import MAX_ITERATIONS, TOLERANCE
 
 # Two faces of a table differ slightly along their seam, where Newton's method may stall.
 _SEAM_TOLERANCE = 1e-4
-
-_compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 
 class Material(NamedTuple):
@@ -52,7 +50,7 @@ class _Scratch(NamedTuple):
     weights: Floats
 
 
-@_compiled
+@compiled
 def advance(increments: Floats, material: Material, recurrence: Recurrence, points: Points) -> int:
     """Apply strain increments (frames, n, 3) in place. Returns how many returns failed."""
     vectors, matrices = np.zeros((5, 3)), np.zeros((2, 3, 3))
@@ -60,8 +58,17 @@ def advance(increments: Floats, material: Material, recurrence: Recurrence, poin
         vectors[0], vectors[1], matrices[0], matrices[1], vectors[2], vectors[3], vectors[4],
         np.zeros((6, 6)),
     )  # fmt: skip
-    size = points.p_rates.shape[1]
-    work, gradients = workspace(recurrence), np.empty((3, size))
+    gradients = np.empty((3, points.p_rates.shape[1]))
+    return _advance(
+        increments, material, recurrence, points, scratch, workspace(recurrence), gradients
+    )
+
+
+@without_allocation
+def _advance(
+    increments: Floats, material: Material, recurrence: Recurrence, points: Points,
+    scratch: _Scratch, work: Floats, gradients: Floats,
+) -> int:  # fmt: skip
     failures = 0
     for point in range(len(points.p)):
         stress = points.stress[point]
@@ -83,7 +90,7 @@ def advance(increments: Floats, material: Material, recurrence: Recurrence, poin
                 break
             points.p[point] += increment
             flow_stress, slope = look_up_hardening(material.hardening, points.p[point])
-            if size:
+            if gradients.size:
                 a, b, c = stress
                 r = _length(stress)
                 fill_gradients(a / r, b / r, c / r, recurrence, work, gradients)
@@ -91,12 +98,12 @@ def advance(increments: Floats, material: Material, recurrence: Recurrence, poin
     return failures
 
 
-@numba.njit(inline="always")
+@inlined
 def _length(vector: Floats) -> float:
     return np.sqrt(vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2)
 
 
-@_compiled
+@without_allocation
 def _return(
     stress: Floats, equivalent: float, p: float, material: Material, scratch: _Scratch
 ) -> float:
@@ -145,12 +152,12 @@ def _return(
     return -1.0
 
 
-@numba.njit(inline="always")
+@inlined
 def _row_times(matrix: Floats, row: int, vector: Floats) -> float:
     return matrix[row, 0] * vector[0] + matrix[row, 1] * vector[1] + matrix[row, 2] * vector[2]
 
 
-@numba.njit(inline="always")
+@inlined
 def _soften(compliance: Floats, increment: float, hessian: Floats, out: Floats) -> None:
     """Write Ξ into `out`."""
     a = compliance[0] + increment * hessian[0, 0]
@@ -166,7 +173,7 @@ def _soften(compliance: Floats, increment: float, hessian: Floats, out: Floats) 
     out[0, 1] = out[1, 0] = scale * (d * e - c * f)
 
 
-@_compiled
+@without_allocation
 def _carry(
     points: Points,
     point: int,

@@ -14,7 +14,7 @@ from fenics_yield.discovery.stress_update import StressUpdate
 type LinearMap = Callable[[Floats], Floats]
 
 
-class _Apply(torch.autograd.Function):
+class ApplyLinearMap(torch.autograd.Function):
     """Applies a SciPy linear map, and its transpose on the way back."""
 
     @staticmethod
@@ -24,7 +24,7 @@ class _Apply(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
-        return _Apply.apply(gradients[0], *ctx.maps), None, None
+        return ApplyLinearMap.apply(gradients[0], *ctx.maps), None, None
 
 
 class EquilibriumLoss:
@@ -41,10 +41,10 @@ def _test_loss(balance: ForceBalance, update: StressUpdate) -> Tensor:
     tensor, frames = update.stiffness.new_tensor, balance.frames
     stress = update(tensor(balance.strain_increments)).stress[frames].flatten(1).T
     matrix = balance.stress_to_force
-    forces = _Apply.apply(stress, matrix.dot, matrix.T.dot)
+    forces = ApplyLinearMap.apply(stress, matrix.dot, matrix.T.dot)
     forces = forces + tensor(np.stack([balance.hourglass_forces(i) for i in frames], axis=1))
     free = forces[balance.free]
     mismatch = tensor(balance.lifting) @ forces - tensor(balance.test.forces[frames].T)
-    return (free * _Apply.apply(free, balance.solve, balance.solve)).sum() + (
+    return (free * ApplyLinearMap.apply(free, balance.solve, balance.solve)).sum() + (
         mismatch.square() / tensor(balance.grip_stiffness)[:, None]
     ).sum()

@@ -1,12 +1,12 @@
 """Sparse products and triangular solves on many columns at once, which SciPy does slowly."""
 
-import numba
 import numpy as np
 
 from fenics_yield.common import Floats, Indices
+from fenics_yield.discovery.compiling import compiled
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled
 def add_rows(
     starts: Indices, columns: Indices, entries: Floats, source: Floats, out: Floats
 ) -> None:

@@ -5,13 +5,13 @@ The cost of a look-up is then the same for a network of any size.
 """
 
 from collections.abc import Callable
+from typing import Any
 
-import numba
 import numpy as np
 from scipy.ndimage import spline_filter1d
 
 from fenics_yield.common import Floats
-from fenics_yield.material.hardening import Hardening
+from fenics_yield.discovery.compiling import inlined, without_allocation
 from fenics_yield.material.surface import FROM_SPHERE
 
 _CELLS = 40  # from a face's centre to its edge
@@ -50,7 +50,7 @@ def tabulate_surface(equivalent: Callable[[Floats], Floats]) -> Floats:
     return spline_filter1d(spline_filter1d(table, 5, axis=1), 5, axis=2)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
+@inlined
 def _weights(position: float, out: Floats, row: int) -> int:
     """Write six knots' weights and their two derivatives from `row` on; return the first knot."""
     scaled = position * _CELLS + _HALF
@@ -64,7 +64,7 @@ def _weights(position: float, out: Floats, row: int) -> int:
     return cell - 2
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@without_allocation
 def look_up_surface(
     table: Floats, stress: Floats, work: Floats, normal: Floats, hessian: Floats
 ) -> float:
@@ -96,15 +96,16 @@ def look_up_surface(
     return size * g
 
 
-def tabulate_hardening(hardening: Hardening) -> Floats:
-    """R and its slope per knot interval, (knots, 2), for cubic Hermite interpolation."""
+def tabulate_hardening(law: Callable[[Any], Any]) -> Floats:
+    """A function of p and its slope per knot interval, (knots, 2), for Hermite interpolation."""
     p = _STRAIN_SCALE * np.expm1(_LOG_STEP * np.arange(_KNOTS))
-    return np.stack([hardening(p), hardening.slope(p) * (p + _STRAIN_SCALE) * _LOG_STEP], axis=1)
+    slope = np.imag(law(p + 1e-60j)) / 1e-60  # a complex step has no cancellation
+    return np.stack([law(p), slope * (p + _STRAIN_SCALE) * _LOG_STEP], axis=1)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy", inline="always")
+@inlined
 def look_up_hardening(table: Floats, p: float) -> tuple[float, float]:
-    """R(p) and dR/dp."""
+    """The tabulated function of p, and its slope."""
     position = np.log(1 + p / _STRAIN_SCALE) / _LOG_STEP
     knot = min(max(int(position), 0), _KNOTS - 2)
     t = min(position - knot, 1.0)

@@ -1,49 +1,106 @@
-"""The covariance of a fitted surface, in the coefficients of the harmonics.
+"""A 95 % band on a fitted surface, from its covariance in the coefficients of the harmonics.
 
-With H the Hessian of the chi-square, it has four parts:
+With H the Hessian of the chi-square and Λ the prior's precision, the covariance has three parts:
 
-- noise: H⁻¹ Cov(Jᵀr) H⁻¹, with Cov(Jᵀr) taken from the residuals themselves;
-- ignorance: H⁻¹ Λ H⁻¹, which tends to the prior Λ⁻¹ wherever the data are silent;
-- time stepping: how far the fit would move if every second frame were skipped;
-- the network: how far the fit would move if any surface at all were allowed.
+- noise, H⁻¹ Cov(Jᵀr) H⁻¹, where Cov(Jᵀr) is estimated from the residuals themselves;
+- ignorance, H⁻¹ Λ H⁻¹, which tends to the prior wherever the data are silent;
+- time stepping, from how far the fit would move if every second frame were skipped.
 """
 
+from dataclasses import dataclass
+from functools import cache
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fenics_yield.common import Floats
-from fenics_yield.discovery.compiled_pass import CompiledPass, Linearisation
-from fenics_yield.discovery.gauss_newton import (
-    DATA_DEGREE,
-    PRIOR_DEGREE,
-    Training,
-    prior_deviations,
-)
+from fenics_yield.discovery.compiled_pass import CompiledPass
+from fenics_yield.discovery.gauss_newton import Training
 from fenics_yield.discovery.harmonics import Harmonics
+from fenics_yield.discovery.objective import DATA_DEGREE, PRIOR_DEGREE, typical_harmonics
+from fenics_yield.material.directional import DirectionalProperties, strip_vectors
+from fenics_yield.material.surface import quarter_sphere
+from fenics_yield.material.yield_function import YieldFunction
+
+_NORMAL_QUANTILE = 1.96
+
+# How far the truth may lie from a fitted network, as a share of how far sheets lie from von Mises.
+_DISCREPANCY = 0.5
+
+DIRECTIONS = quarter_sphere(2000)
 
 
-def surface_covariance(data: CompiledPass, training: Training) -> Floats:
-    """The covariance (size, size) over `Harmonics(PRIOR_DEGREE)`."""
-    basis, seen_basis = Harmonics(PRIOR_DEGREE), Harmonics(DATA_DEGREE)
-    equivalent, seen = training.network.on_arrays, slice(len(seen_basis))
-    stress, project = basis.projection()
-    coefficients = project @ equivalent(stress)
-    prior = (coefficients[0] * prior_deviations(basis.degrees)) ** -2.0
+@cache
+def _basis() -> Harmonics:
+    return Harmonics(PRIOR_DEGREE)
 
-    def inverse_and_step(at: Linearisation) -> tuple[Floats, Floats]:
-        hessian, gradient = np.diag(prior), np.where(basis.degrees > 0, prior * coefficients, 0)
-        hessian[seen, seen] += at.normal_matrix / training.variance
-        gradient[seen] += at.gradient / training.variance
-        inverse = np.linalg.inv(hessian)
-        return inverse, -inverse @ gradient
 
-    inverse, step = inverse_and_step(training.linearisation)
-    scatter = np.diag(prior)
-    scatter[seen, seen] += data.gradient_covariance(equivalent, seen_basis) / training.variance**2
+@dataclass(frozen=True, eq=False)
+class SurfaceBand:
+    """`variance` is that of one residual, by which further data would be weighed."""
+
+    yield_function: YieldFunction
+    covariance: Floats
+    variance: float
+
+    def half_width(self, stress: ArrayLike) -> Floats:
+        """The band's half-width in the directions (..., 3), as a fraction of the radius."""
+        array = np.asarray(stress, dtype=float)
+        return self._spread(self._relative_changes(array.reshape(-1, 3))).reshape(array.shape[:-1])
+
+    def directional(self, angles: ArrayLike = (0, 45, 90)) -> DirectionalProperties:
+        """The half-width of each of `directional_properties`, in the same units."""
+        degrees = np.atleast_1d(np.asarray(angles, dtype=float))
+        stress, above, below = strip_vectors(degrees)
+        equivalent, normal, _ = self.yield_function.derivatives(stress)
+        # Each r-value is a ratio (above · n) / (below · n).
+        denominator = (below * normal).sum(axis=1, keepdims=True)
+        r_value = (above * normal).sum(axis=1, keepdims=True) / denominator
+        rows = np.einsum(
+            "ni,nik->nk", (above - r_value * below) / denominator, _basis().gradients(stress)
+        )
+        return DirectionalProperties.of(
+            degrees, self.half_width(stress) / equivalent, self._spread(rows)
+        )
+
+    def with_more_data(self, normal_matrix: Floats) -> "SurfaceBand":
+        """The band to expect after a test whose JᵀJ is given."""
+        information = _padded(normal_matrix) / self.variance
+        gain = np.eye(len(information)) + self.covariance @ information
+        return SurfaceBand(
+            self.yield_function, np.linalg.solve(gain, self.covariance), self.variance
+        )
+
+    def _relative_changes(self, stress: Floats) -> Floats:
+        return _basis().values(stress) / self.yield_function(stress)[:, None]
+
+    def _spread(self, rows: Floats) -> Floats:
+        return _NORMAL_QUANTILE * np.sqrt(
+            np.maximum(((rows @ self.covariance) * rows).sum(axis=1), 0)
+        )
+
+
+def _padded(part: Floats) -> Floats:
+    return np.pad(part, (0, len(_basis()) - len(part)))
+
+
+def estimate_band(data: CompiledPass, training: Training) -> SurfaceBand:
     coarse = data.for_balances([balance.coarsened() for balance in data.balances])
-    drift = inverse_and_step(coarse.linearise(equivalent, seen_basis))[1] - step
-    return dict(
-        noise=inverse @ (scatter - np.diag(prior)) @ inverse,
-        prior=inverse @ np.diag(prior) @ inverse,
-        drift=drift,
-        step=step,
+    skipping = coarse.linearise(training.network.on_arrays, Harmonics(DATA_DEGREE))
+    function, fitted, variance = (
+        training.network.freeze(),
+        training.linearisation,
+        training.variance,
     )
+    stress, project = _basis().projection()
+    size = project[0] @ function(stress)
+    prior = np.diag((_DISCREPANCY * size * typical_harmonics(_basis().degrees)) ** -2.0)
+    inverse, coarse_inverse = (
+        np.linalg.inv(prior + _padded(at.normal_matrix) / variance) for at in (fitted, skipping)
+    )
+    covariance = inverse @ (prior + _padded(fitted.scatter) / variance**2) @ inverse
+    # The error of backward Euler is proportional to the step, so doubling the step shows it.
+    drift = (
+        coarse_inverse @ _padded(skipping.gradient) - inverse @ _padded(fitted.gradient)
+    ) / variance
+    return SurfaceBand(function, covariance + np.outer(drift, drift), variance)

@@ -10,6 +10,8 @@ from fenics_yield.common import Floats, Indices
 from fenics_yield.experiment.mesh import Mesh
 from fenics_yield.material.elasticity import Elasticity
 from fenics_yield.material.hardening import Hardening
+from fenics_yield.material.model import Model
+from fenics_yield.material.yield_function import YieldFunction
 
 type Quadrature = Literal["centre", "full"]
 
@@ -49,6 +51,11 @@ class MeasuredTest:
     grips: tuple[Grip, ...]
 
     @property
+    def volume(self) -> float:
+        x, y = np.moveaxis(self.mesh.points[self.mesh.cells], -1, 0)
+        return float(self.thickness * np.sum(x * np.roll(y, -1, 1) - y * np.roll(x, -1, 1)) / 2)
+
+    @property
     def measured_grips(self) -> tuple[Grip, ...]:
         return tuple(grip for grip in self.grips if grip.force is not None)
 
@@ -83,3 +90,9 @@ class Study:
     elasticity: Elasticity
     hardening: Hardening
     tests: tuple[MeasuredTest, ...]
+
+    def material(self, yield_function: YieldFunction) -> Model:
+        """The study's elasticity and hardening, completed by a yield function."""
+        return Model(
+            elasticity=self.elasticity, hardening=self.hardening, yield_function=yield_function
+        )

@@ -12,11 +12,12 @@ from fenics_yield.material.elasticity import Elasticity
 from fenics_yield.material.hardening import AnyHardening, Swift, hardening_table
 from fenics_yield.material.network import SmoothNetwork
 from fenics_yield.material.polynomial import Polynomial
+from fenics_yield.material.relu_network import NOT_SMOOTH, ReluNetwork
 from fenics_yield.material.yield_function import YieldFunction
 from fenics_yield.schema import Format, Schema, choose, read_json
 
 KINDS: dict[str, type[YieldFunction]] = {
-    kind.kind: kind for kind in (VonMises, Hill48, Yld2000, Polynomial, SmoothNetwork)
+    kind.kind: kind for kind in (VonMises, Hill48, Yld2000, Polynomial, SmoothNetwork, ReluNetwork)
 }
 
 # Appendix A of Moon et al. (2026). Its Hill48 has a factor ½ under the root, hence the halves.
@@ -59,6 +60,14 @@ class Model(Schema):
 
 class _ModelFile(Model):
     format: Format
+
+
+def load_smooth_model(source: Model | PathLike) -> Model:
+    """A model that an implicit solver can use."""
+    model = load_model(source)
+    if not model.yield_function.is_smooth:
+        raise InputError(f"{'model' if source is model else source}: {NOT_SMOOTH}")
+    return model
 
 
 def load_model(source: Model | PathLike) -> Model:

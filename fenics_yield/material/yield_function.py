@@ -38,6 +38,7 @@ class YieldFunction(Schema):
     """
 
     kind: ClassVar[str] = "custom"
+    is_smooth: ClassVar[bool] = True
 
     @abstractmethod
     def formula(self, sxx: Scalar, syy: Scalar, sxy: Scalar) -> Scalar:

@@ -11,6 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fenics_yield.report.page import Picture
+
 # Okabe and Ito's colours stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 
@@ -26,6 +28,8 @@ _STYLE = {
     "text.usetex": False,
     "svg.hashsalt": "fenics-yield",
 }
+
+_SVG_METADATA = ("Creator", "Date", "Format", "Type")
 
 
 def colour(index: int) -> str:
@@ -54,7 +58,13 @@ def embedded[**P](draw: Callable[P, Figure]) -> Callable[P, str]:
     return wrapper
 
 
-_SVG_METADATA = ("Creator", "Date", "Format", "Type")
+def captioned[**P](caption: str) -> Callable[[Callable[P, Figure]], Callable[P, Picture]]:
+    """Make a drawing function return a picture with this caption."""
+
+    def decorate(draw: Callable[P, Figure]) -> Callable[P, Picture]:
+        return lambda *arguments, **options: Picture(embedded(draw)(*arguments, **options), caption)
+
+    return decorate
 
 
 def panels(count: int, *, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:

@@ -14,6 +14,14 @@ from fenics_yield.report.canvas import embedded, panels
 from fenics_yield.report.page import Picture
 from fenics_yield.report.renderer import View, render
 
+FIELD_LABELS = {
+    "stress_xx": "σxx (MPa)",
+    "strain_xx": "εxx",
+    "plastic_strain_xx": "Plastic εxx",
+    "equivalent_stress": "Equivalent stress (MPa)",
+    "equivalent_plastic_strain": "Equivalent plastic strain",
+}
+
 NO_OPENGL = (
     "The fields could not be drawn, because PyVista could not render here. On Debian or Ubuntu, "
     "install libegl1 and libgl1-mesa-dri. The field files open in ParaView all the same."

@@ -1,14 +1,14 @@
-"""The reports of `discover`, `validate` and `demo`. Each leads with whether to trust the result."""
+"""The reports of `discover`, `validate`, `demo` and `reproduce`. Each leads with a verdict."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fenics_yield.material.directional import directional_properties
 from fenics_yield.material.model import Model
 from fenics_yield.material.surface import radial_error
 from fenics_yield.report import sections
-from fenics_yield.report.page import Page, Verdict, percent
-from fenics_yield.results import Deployment, Discovery, Validation
+from fenics_yield.report.page import Page, Picture, Section, Verdict, percent, versions
+from fenics_yield.results import Deployment, Discovery, Reproduction, Validation
 
 # A validation is called close below the first error, and poor above the second.
 _VALIDATION_LIMITS = (0.01, 0.05)
@@ -25,11 +25,16 @@ def discovery_page(discovery: Discovery) -> Page:
         (percent(discovery.force_error), "largest force error"),
         (percent(discovery.coverage), "of the surface reached by the tests"),
     ]
+    if discovery.advice is not None:
+        highlights.append(
+            (f"± {percent(discovery.advice.half_width)}", "95 % band where least known")
+        )
     parts = [
         sections.surface(model, surfaces),
-        sections.directions(model, surfaces),
+        sections.directions(model, surfaces, discovery.band),
         sections.fit(discovery),
         sections.coverage(discovery),
+        *sections.uncertainty(discovery),
         sections.record(model, discovery.tests, discovery.settings),
     ]
     return Page("Discovered yield function", _discovery_verdict(discovery), highlights, parts)
@@ -87,15 +92,35 @@ def demo_page(
     )
     parts = [
         sections.surface(model, surfaces),
-        sections.directions(model, surfaces),
+        sections.directions(model, surfaces, discovery.band),
         sections.fit(discovery),
         sections.coverage(discovery),
+        *sections.uncertainty(discovery),
         sections.comparison(validation),
         sections.deployment(deployed),
         sections.record(model, discovery.tests, {**discovery.settings, **settings}),
     ]
     verdict = Verdict(verdict.level, verdict.headline, (*verdict.reasons, origin))
     return Page("From displacements to a finite element material", verdict, highlights, parts)
+
+
+def reproduction_page(result: Reproduction, pictures: Sequence[Sequence[Picture | str]]) -> Page:
+    held = sum(finding.held for finding in result.findings)
+    headline = f"{held} of the paper's {len(result.findings)} claims held, by our thresholds."
+    if result.size == "quick":
+        headline += " This is a quick run, smaller than the paper's."
+    whole = held == len(result.findings) and not result.failed_runs
+    reasons = (*result.sizes, *(f"Failed run {run}" for run in result.failed_runs))
+    parts = [sections.finding(*pair) for pair in zip(result.findings, pictures, strict=True)]
+    note = (
+        "The paper is Moon, Cho, Yu, Yoon and Ryu, Physics-Informed Discovery of Yield Functions "
+        "in Plasticity via Convex Neural Representations, arXiv 2606.19375. All data are simulated. "
+        "An error is |σ̄ true / σ̄ − 1| over all directions of stress."
+    )
+    parts.append(Section("Source and versions", [note, versions()]))
+    highlights = [("held" if f.held else "did not hold", f.title) for f in result.findings]
+    verdict = Verdict("good" if whole else "caution", headline, reasons)
+    return Page("The paper's studies, run again", verdict, highlights, parts)
 
 
 def _discovery_verdict(discovery: Discovery) -> Verdict:

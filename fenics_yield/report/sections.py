@@ -8,17 +8,9 @@ from fenics_yield.material.model import Model
 from fenics_yield.material.yield_function import YieldFunction
 from fenics_yield.report import history_figures, surface_figures
 from fenics_yield.report.canvas import short
-from fenics_yield.report.field_figures import FieldRow, field_picture
+from fenics_yield.report.field_figures import FIELD_LABELS, FieldRow, field_picture
 from fenics_yield.report.page import Picture, Section, Table, percent, versions
-from fenics_yield.results import Deployment, Discovery, Prediction, Validation
-
-FIELD_LABELS = {
-    "stress_xx": "σxx (MPa)",
-    "strain_xx": "εxx",
-    "plastic_strain_xx": "Plastic εxx",
-    "equivalent_stress": "Equivalent stress (MPa)",
-    "equivalent_plastic_strain": "Equivalent plastic strain",
-}
+from fenics_yield.results import Band, Deployment, Discovery, Finding, Prediction, Validation
 
 
 def surface(model: Model, surfaces: Mapping[str, YieldFunction]) -> Section:
@@ -35,20 +27,74 @@ def surface(model: Model, surfaces: Mapping[str, YieldFunction]) -> Section:
     )
 
 
-def directions(model: Model, surfaces: Mapping[str, YieldFunction]) -> Section:
+def directions(
+    model: Model, surfaces: Mapping[str, YieldFunction], band: Band | None = None
+) -> Section:
     flow_stress = model.hardening(0.0)
+    found = {name: directional_properties(function) for name, function in surfaces.items()}
+    if band is not None:
+        found = {"": band.directional()} | found
     rows = []
-    for name, function in surfaces.items():
-        found = directional_properties(function)
-        stresses = (*found.yield_stress, found.biaxial_yield_stress)
-        r_values = (*found.r_value, found.biaxial_r_value)
-        rows.append(
-            [name, *(f"{flow_stress * s:.1f}" for s in stresses), *(f"{r:.3f}" for r in r_values)]
-        )
+    for name, properties in found.items():
+        stresses, r_values = properties.with_biaxial()
+        cells = [*(f"{flow_stress * s:.2f}" for s in stresses), *(f"{r:.3f}" for r in r_values)]
+        rows.append([name, *cells] if name else ["95 % band", *(f"± {cell}" for cell in cells)])
+    if band is not None:
+        rows[0], rows[1] = rows[1], rows[0]
     headings = ["", "σ0 (MPa)", "σ45", "σ90", "σ biaxial", "r0", "r45", "r90", "r biaxial"]
     caption = "What tensile strips cut at each angle would give, at first yield."
-    picture = Picture(surface_figures.by_angle(surfaces, flow_stress), caption)
+    picture = Picture(surface_figures.by_angle(surfaces, flow_stress, band), caption)
     return Section("Yield stresses and r-values", [picture, Table(headings, rows)])
+
+
+def uncertainty(discovery: Discovery) -> list[Section]:
+    """The band with its advice, and the ensemble, as far as the discovery has them."""
+    found = []
+    band, advice = discovery.band, discovery.advice
+    if band is not None and advice is not None:
+        after = advice.candidates[advice.next_test]
+        rows = [[name, f"± {percent(width)}"] for name, width in advice.candidates.items()]
+        solid = surface_figures.solid(band.yield_function, ("Half-width (%)", band.half_width))
+        parts: list[str | Picture | Table] = [
+            "The band covers noise in the measurements, the spacing of the frames, and stresses "
+            "that no test reached. It takes the elasticity and the hardening law as exact.",
+            Picture(surface_figures.band_contours(band), "Contours with their 95 % band.", False),
+            Picture(solid, "The band's half-width, in per cent of the radius.", False),
+            f"The least-known region is {advice.region}, at ± {percent(advice.half_width)}. "
+            f"Of the tests below, {advice.next_test} would narrow it most, to about "
+            f"± {percent(after)}. All are on the two-void plate: UTx and UTy pull along and across "
+            "rolling, BT pulls both ways, SS shears, and TC pulls one way and pushes the other.",
+            Table(["Further test", "Band there"], rows),
+        ]
+        found.append(Section("What is known, and what to test next", parts))
+    if len(discovery.members) > 1:
+        mean = discovery.mean_surface
+        contours = surface_figures.contours(
+            {"Mean": mean, "Best start": discovery.model.yield_function}
+        )
+        solid = surface_figures.solid(mean, ("Standard deviation (%)", discovery.spread))
+        parts = [
+            f"The fit was made from {len(discovery.members)} independent starts; the model is the "
+            "one with the least loss. Their spread shows what the start decides, not the noise.",
+            Picture(contours, "Mean contours of the ensemble.", False),
+            Picture(solid, "The standard deviation over the ensemble.", False),
+        ]
+        found.append(Section("Ensemble", parts))
+    return found
+
+
+def finding(found: Finding, pictures: Sequence[Picture | str]) -> Section:
+    def text(value: Any) -> str:
+        return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+    tables = [
+        Table(list(rows[0]), [list(map(text, row.values())) for row in rows])
+        for rows in found.tables
+    ]
+    outcome = "It held." if found.held else "It did not hold."
+    return Section(
+        found.title, [f"The claim: {found.claim} {outcome} {found.evidence}", *tables, *pictures]
+    )
 
 
 def _forces(predictions: Sequence[Prediction]) -> Picture | str:

@@ -10,12 +10,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from fenics_yield.common import Floats
 from fenics_yield.material.directional import directional_properties
 from fenics_yield.material.surface import FROM_SPHERE, contour, mirror_images
 from fenics_yield.material.yield_function import YieldFunction
 from fenics_yield.report.canvas import colour, embedded, panels, short
+from fenics_yield.results import Band
 
 type Surface = Callable[[Floats], Floats]
 
@@ -60,21 +62,39 @@ def contours(surfaces: Mapping[str, Surface]) -> Figure:
     return figure
 
 
+@embedded
+def band_contours(band: Band) -> Figure:
+    figure, (axes,) = panels(1, columns=1, size=(5.2, 5.4))
+    for shear, shade in zip(SHEAR_LEVELS, _LEVEL_COLOURS, strict=True):
+        curve = contour(band.yield_function, shear)
+        axes.plot(*curve.T, color=shade, lw=0.8)
+        if len(curve):
+            # To first order, the band's edge lies where σ̄ = 1 ± the half-width.
+            stress = np.column_stack([curve, np.full(len(curve), shear)])
+            slope = (band.yield_function.derivatives(stress).normal[:, :2] * curve).sum(axis=1)
+            reach = np.minimum(band.half_width(stress) / slope, 1)[:, None]
+            ring = np.vstack([curve * (1 + reach), (curve * (1 - reach))[::-1]])
+            axes.fill(ring[:, 0], ring[:, 1], color=shade, alpha=0.35, lw=0)
+    _label_plane(axes)
+    contour_legend(figure, [], columns=3)
+    return figure
+
+
 def draw_solid(
     figure: Figure,
     place: tuple[int, int, int],
     surface: Surface,
-    label: str = "σxy / σY",
-    shade: Surface = lambda stress: stress[..., 2],
+    share: tuple[str, Surface] | None = None,
 ) -> Axes:
-    """The surface in three dimensions, coloured by `shade` of the stress on it."""
+    """The surface in three dimensions, coloured by shear, or in per cent by a named `share`."""
     longitude, latitude = np.meshgrid(np.linspace(0, 2 * np.pi, 73), np.linspace(0, np.pi, 37))
     ring = np.sin(latitude)
     stress = np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.cos(latitude)], -1)
     stress = stress @ FROM_SPHERE.T  # spreads the facets evenly over a sheet's long surface
     stress /= surface(stress)[..., None]
-    values = shade((stress[1:, 1:] + stress[:-1, :-1]) / 2)
-    scale = ScalarMappable(Normalize(values.min(), values.max()), "viridis")
+    centres = (stress[1:, 1:] + stress[:-1, :-1]) / 2
+    label, values = (share[0], 100 * share[1](centres)) if share else ("σxy / σY", centres[..., 2])
+    scale = ScalarMappable(Normalize(values.min(), values.max()), "plasma" if share else "viridis")
     axes = figure.add_subplot(*place, projection="3d")
     axes.plot_surface(
         *np.moveaxis(stress, -1, 0), facecolors=scale.to_rgba(values), rstride=1, cstride=1,
@@ -84,19 +104,30 @@ def draw_solid(
     axes.set_box_aspect(np.ptp(stress, axis=(0, 1)), zoom=0.88)
     axes.view_init(elev=24, azim=-75)
     axes.locator_params(nbins=4)
-    figure.colorbar(scale, ax=axes, location="bottom", shrink=0.6, aspect=25, label=label)
+    figure.colorbar(
+        scale,
+        ax=axes,
+        location="bottom",
+        shrink=0.6,
+        aspect=25,
+        label=label,
+        ticks=MaxNLocator(3),
+        format="%.2g",
+    )
     return axes
 
 
 @embedded
-def solid(surface: Surface) -> Figure:
+def solid(surface: Surface, share: tuple[str, Surface] | None = None) -> Figure:
     figure = Figure(figsize=(5.2, 5.4))
-    draw_solid(figure, (1, 1, 1), surface)
+    draw_solid(figure, (1, 1, 1), surface, share)
     return figure
 
 
 @embedded
-def by_angle(surfaces: Mapping[str, YieldFunction], flow_stress: float) -> Figure:
+def by_angle(
+    surfaces: Mapping[str, YieldFunction], flow_stress: float, band: Band | None
+) -> Figure:
     figure, (left, right) = panels(2, columns=2, size=(5, 3.3))
     angles = np.linspace(0, 90, 91)
     for index, (name, surface) in enumerate(surfaces.items()):
@@ -104,9 +135,17 @@ def by_angle(surfaces: Mapping[str, YieldFunction], flow_stress: float) -> Figur
         style: dict[str, Any] = {"color": "black" if index else colour(0), **_STYLES[index]}
         left.plot(angles, flow_stress * found.yield_stress, label=name, **style)
         right.plot(angles, found.r_value, **style)
+        if band is not None and index == 0:
+            widths = band.directional(angles)
+            shading: dict[str, Any] = {"color": colour(0), "alpha": 0.18, "lw": 0}
+            low, high = flow_stress * (found.yield_stress + np.outer((-1, 1), widths.yield_stress))
+            left.fill_between(angles, low, high, label="95 % band", **shading)
+            right.fill_between(
+                angles, found.r_value - widths.r_value, found.r_value + widths.r_value, **shading
+            )
     for axes, label, least in ((left, "Yield stress (MPa)", 0.02), (right, "r-value", 0.1)):
         label_angles(axes, label, least)
-    if len(surfaces) > 1:
+    if band is not None or len(surfaces) > 1:
         left.legend()
     return figure
 

@@ -1,31 +1,40 @@
 """From a study to a yield function."""
 
+import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Annotated, Literal
 
+import numpy as np
 import torch
+from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from fenics_yield.common import Progress, silent
-from fenics_yield.discovery import gauss_newton
-from fenics_yield.discovery.assessment import assess_test, coverage, judge
-from fenics_yield.discovery.balance import BALANCED_FRAMES, ForceBalance
-from fenics_yield.discovery.compiled_pass import CompiledPass, stress_history
+from fenics_yield.discovery.balance import ForceBalance
+from fenics_yield.discovery.default_method import MAX_PASSES, fit_default
 from fenics_yield.discovery.loss import EquilibriumLoss
+from fenics_yield.discovery.paper.method import EPOCHS, fit_paper
+from fenics_yield.discovery.paper.settings import PaperMethod
+from fenics_yield.discovery.uncertainty import DIRECTIONS
 from fenics_yield.errors import ComputationError, InputError
 from fenics_yield.experiment.study import Study
 from fenics_yield.experiment.study_file import load_study
 from fenics_yield.fem.operators import export_discretisation
 from fenics_yield.files import PathLike, require_output_folder, staged, write_json
-from fenics_yield.material.model import Model
 from fenics_yield.report.pages import discovery_page
 from fenics_yield.results import Discovery
 from fenics_yield.schema import Count, Schema, Seed, parse
+from fenics_yield.workflows.advising import next_test
+
+type Method = Literal["gauss-newton", "paper"] | PaperMethod
 
 
 class _Settings(Schema):
-    epochs: Count
+    method: Literal["gauss-newton", "paper"]
+    epochs: Count | None
+    ensemble: Annotated[int, Field(ge=1, le=100)]
     seed: Seed
 
 
@@ -33,37 +42,73 @@ def discover(
     study: Study | PathLike,
     *,
     out: PathLike | None = None,
+    method: Method = "gauss-newton",
     epochs: int | None = None,
+    ensemble: int = 1,
     seed: int = 0,
     progress: Progress = silent,
 ) -> Discovery:
     """Find the yield function that best balances the study's forces.
 
-    `epochs` bounds the passes over the data (default 40), and `seed` draws the first weights.
+    `epochs` is the most passes over the data (default 40), or for the paper's method the number
+    of epochs (default 2,000). `ensemble` is the number of independent starts, from `seed` on.
     With `out`, writes `model.json`, `summary.json` and `report.html` there. A fit that did not
     converge or cannot explain the data raises `ComputationError`, and writes no model.
     """
-    settings = parse(
-        _Settings, {"epochs": 40 if epochs is None else epochs, "seed": seed}, "discover"
+    name = "paper" if isinstance(method, PaperMethod) else method
+    parse(
+        _Settings,
+        {"method": name, "epochs": epochs, "ensemble": ensemble, "seed": seed},
+        "discover",
     )
-    if out is not None:
-        require_output_folder(Path(out))
+    folder = None if out is None else Path(out)
+    if folder is not None:
+        require_output_folder(folder)
     data = load_study(study, progress=progress)
     if not any(test.measured_grips for test in data.tests):
         source = "study" if isinstance(study, Study) else study
         raise InputError(f"{source}: no boundary names a force column; discovery needs one")
-    with _one_thread_a_library():
-        result = _fit(data, settings, progress)
-    if out is not None:
-        _write(result, Path(out))
+    result = fit(data, method, epochs, range(seed, seed + ensemble), folder, progress)
+    if result.band is not None:
+        progress("Weighing further tests", 0, None, "")
+        with _one_thread_a_library():
+            advice = next_test(data, result.band, float(np.mean([t.volume for t in data.tests])))
+        result = dataclasses.replace(result, advice=advice)
+    if folder is not None:
+        _write(result, folder)
     if result.failures:
-        pointer = "" if out is None else f"\nSee {Path(out, 'report.html')}"
+        pointer = "" if folder is None else f"\nSee {folder / 'report.html'}"
         raise ComputationError("the fit failed.\n  " + "\n  ".join(result.failures) + pointer)
     return result
 
 
+def fit(
+    study: Study,
+    method: Method = "gauss-newton",
+    epochs: int | None = None,
+    seeds: range = range(1),
+    checkpoints: Path | None = None,
+    progress: Progress = silent,
+) -> Discovery:
+    """The fit alone, with any failures listed in the result."""
+    with _one_thread_a_library():
+        balances = force_balances(study)
+        if method == "gauss-newton":
+            return fit_default(study, balances, seeds, epochs or MAX_PASSES, progress)
+        settings = method if isinstance(method, PaperMethod) else PaperMethod()
+        return fit_paper(
+            study,
+            balances,
+            seeds,
+            epochs or EPOCHS,
+            progress,
+            method=settings,
+            checkpoints=checkpoints,
+        )
+
+
 def equilibrium_loss(study: Study | PathLike) -> EquilibriumLoss:
-    """The loss that `discover` lowers, as a Torch function of a `StressUpdate`."""
+    """The loss that the default method lowers, as a Torch function of a `StressUpdate`."""
     return EquilibriumLoss(force_balances(load_study(study)))
 
 
@@ -83,45 +128,22 @@ def _one_thread_a_library() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _fit(study: Study, settings: _Settings, progress: Progress) -> Discovery:
-    data = CompiledPass(force_balances(study), study.elasticity, study.hardening)
-    training = gauss_newton.train(
-        data, seed=settings.seed, max_passes=settings.epochs, progress=progress
-    )
-    network = training.network.freeze()
-    material = data.tabulate(training.network.on_arrays)
-    fits = tuple(
-        assess_test(balance, study.elasticity, stress_history(balance, material))
-        for balance in data.balances
-    )
-    covered = coverage(fit.visited for fit in fits)
-    failures, cautions = judge(fits, covered)
-    if not training.converged:
-        failures.insert(0, f"It did not converge in {settings.epochs} passes; allow more epochs.")
-    return Discovery(
-        model=Model(elasticity=study.elasticity, hardening=study.hardening, yield_function=network),
-        converged=training.converged,
-        losses=training.losses,
-        tests=fits,
-        coverage=covered,
-        failures=tuple(failures),
-        cautions=tuple(cautions),
-        settings={
-            "method": "gauss-newton",
-            **settings.model_dump(),
-            "units": len(network.weights),
-            "harmonic_degree": gauss_newton.DATA_DEGREE,
-            "balanced_frames": BALANCED_FRAMES,
-        },
-    )
-
-
 def _write(result: Discovery, out: Path) -> None:
-    with staged(out) as scratch:
+    with staged(out, replaces=("ensemble/member-*.json", "band.csv")) as scratch:
         write_json(scratch / "summary.json", result.summary())
         discovery_page(result).write(scratch / "report.html")
-        if not result.failures:
-            result.model.save(scratch / "model.json")
-        elif (out / "model.json").is_file():
-            # It must not be lost, nor be taken for the outcome of this run.
-            (out / "model.json").replace(out / "earlier-model.json")
+        if result.failures:
+            # An earlier model must not be lost, nor be taken for the outcome of this run.
+            if (out / "model.json").is_file():
+                (out / "model.json").replace(out / "earlier-model.json")
+            return
+        result.model.save(scratch / "model.json")
+        if len(result.members) > 1:
+            for number, member in enumerate(result.members, 1):
+                member.save(scratch / f"ensemble/member-{number}.json")
+        if result.band is not None:
+            model = result.model
+            surface = model.hardening(0.0) * DIRECTIONS / model.yield_function(DIRECTIONS)[:, None]
+            rows = np.column_stack([surface, result.band.half_width(DIRECTIONS)])
+            header = "sxx,syy,sxy,half_width"
+            np.savetxt(scratch / "band.csv", rows, "%.9g", ",", header=header, comments="")

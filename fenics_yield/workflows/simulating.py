@@ -21,7 +21,7 @@ from fenics_yield.fem.parallel import on_root
 from fenics_yield.fem.paraview import FRAME_PATTERN, write_fields
 from fenics_yield.fem.replay import replay
 from fenics_yield.files import PathLike, require_output_folder, staged
-from fenics_yield.material.model import Model, load_model
+from fenics_yield.material.model import Model, load_smooth_model
 from fenics_yield.mechanics import Fields
 from fenics_yield.schema import Count, NonNegative, Positive, Real, Schema, Seed, parse
 from fenics_yield.workflows.meshing import Specimen, prepare_specimen
@@ -76,7 +76,7 @@ def simulate(
     if displacement == 0:
         raise InputError("simulate: displacement: must not be zero")
     require_cases(cases)
-    material = on_root(comm, lambda: load_model(model))
+    material = on_root(comm, lambda: load_smooth_model(model))
     if out is not None:
         on_root(comm, lambda: require_output_folder(Path(out)))
     prepared = on_root(comm, lambda: prepare_specimen(specimen, mesh_size))

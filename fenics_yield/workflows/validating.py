@@ -12,7 +12,7 @@ from fenics_yield.experiment.study_file import load_study
 from fenics_yield.fem.parallel import on_root
 from fenics_yield.fem.paraview import FRAME_PATTERN, write_fields
 from fenics_yield.files import PathLike, require_output_folder, staged, write_json
-from fenics_yield.material.model import Model, load_model
+from fenics_yield.material.model import Model, load_smooth_model
 from fenics_yield.report.pages import validation_page
 from fenics_yield.results import Validation
 
@@ -32,7 +32,7 @@ def validate(
     Elasticity and hardening are the model's, not the study's. With `out`, writes `summary.json`,
     `report.html` and `fields/` there. Collective over `comm`; every rank gets the whole result.
     """
-    material = on_root(comm, lambda: load_model(model))
+    material = on_root(comm, lambda: load_smooth_model(model))
     if out is not None:
         on_root(comm, lambda: require_output_folder(Path(out)))
     data = on_root(comm, lambda: load_study(study, progress=progress))
