@@ -261,7 +261,7 @@ class Deployment:
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """One of the paper's claims, whether it held, and tables (lists of rows) of what we measured."""
+    """One of the paper's claims, whether it held, and tables (lists of rows) of measurements."""
 
     title: str
     claim: str

@@ -25,7 +25,7 @@ def with_forces(study, factor):
 
 
 def test_another_family_on_another_plate_in_quads(tmp_path):
-    """Also rolled at 30°, thicker, with Voce hardening, and a flow stress declared 1.6 times too high."""
+    """Also rolled at 30°, thicker, and with a Voce law that is declared 1.6 times too high."""
     plate = (ROOT / "meshes/three_void_plate.toml").read_text()
     (tmp_path / "plate.toml").write_text('cells = "quads"\n' + plate)
     sheet = SHEETS["AA2090-T3, BBC2008"]

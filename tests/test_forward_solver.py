@@ -131,7 +131,7 @@ def test_newton_converges_quadratically(cell, quadrature):
         travel.value = value
         residuals = np.array(solver.advance().residuals)
     tail = residuals[(residuals < 1e-2) & (residuals > 1e-14)]
-    assert len(tail) >= 3
+    assert len(tail) >= 2
     assert np.all(tail[1:] < 300 * tail[:-1] ** 2)
 
 

@@ -49,7 +49,7 @@ def test_rows_in_any_order_rounded_and_frames_in_natural_order(study_folder):
     for number, frame in enumerate(before.displacements, 1):
         order = generator.permutation(len(frame))
         (study_folder / f"UTx/frame_{number}.csv").unlink()
-        path = study_folder / f"UTx/frame_{4 * number}.csv"
+        path = study_folder / f"UTx/frame_{7 * number}.csv"
         write_frame(path, before.mesh.points[order].round(3), frame[order])
     np.testing.assert_array_equal(first_test(study_folder).displacements, before.displacements)
 

@@ -69,7 +69,7 @@ class ReluNetwork(YieldFunction):
         convert = getattr(sxx, "new_tensor", np.array)
         axes = convert(np.eye(3))
         stress = sum(part[..., None] * axes[i] for i, part in enumerate((sxx, syy, sxy)))
-        weights = convert(self.direct), convert(self.hidden)
+        weights: tuple[Array, Array] = convert(self.direct), convert(self.hidden)
         last = sum(activations(stress * sign, *weights)[-1] for sign in convert(SIGNS))
         return last @ convert(self.output) / len(SIGNS)
 

@@ -114,8 +114,8 @@ def reproduction_page(result: Reproduction, pictures: Sequence[Sequence[Picture 
     parts = [sections.finding(*pair) for pair in zip(result.findings, pictures, strict=True)]
     note = (
         "The paper is Moon, Cho, Yu, Yoon and Ryu, Physics-Informed Discovery of Yield Functions "
-        "in Plasticity via Convex Neural Representations, arXiv 2606.19375. All data are simulated. "
-        "An error is |σ̄ true / σ̄ − 1| over all directions of stress."
+        "in Plasticity via Convex Neural Representations, arXiv 2606.19375. All data are "
+        "simulated. An error is |σ̄ true / σ̄ − 1| over all directions of stress."
     )
     parts.append(Section("Source and versions", [note, versions()]))
     highlights = [("held" if f.held else "did not hold", f.title) for f in result.findings]

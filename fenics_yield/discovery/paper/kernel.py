@@ -36,7 +36,7 @@ TAPE_INDICES = 10
 
 
 class Material(NamedTuple):
-    """The facets' tree, walls and normals, C, tables of R and R′, β, and a bound on σ̄ / von Mises."""
+    """The facets, C, tables of R and R′, β, and a bound on σ̄ / von Mises."""
 
     tree: Tree
     walls: Floats

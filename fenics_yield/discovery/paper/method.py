@@ -85,4 +85,4 @@ def _require_known_tests(study: Study, method: PaperMethod) -> None:
 def _has_settled(totals: Floats) -> bool:
     """The method has no stopping rule. This asks if the last tenth gained under five per cent."""
     tenth = len(totals) // 10
-    return tenth >= 2 and totals[-tenth:].mean() > 0.95 * totals[-2 * tenth : -tenth].mean()
+    return tenth >= 2 and bool(totals[-tenth:].mean() > 0.95 * totals[-2 * tenth : -tenth].mean())

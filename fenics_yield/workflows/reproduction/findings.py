@@ -117,7 +117,8 @@ def _benchmarks(plan: Plan, store: Store) -> Found:
         "Benchmark surfaces",
         "The benchmarks are one isotropic sheet and two anisotropic ones.",
         min(distances) > 5,
-        f"The latter lie up to {distances[0]:.0f} % and {distances[1]:.0f} % from von Mises (we ask for 5 %).",
+        f"The latter lie up to {distances[0]:.0f} % and {distances[1]:.0f} % from von Mises "
+        "(we ask for 5 %).",
         (rows,),
     )
     return finding, [figures.benchmarks({MATERIALS[name]: _truth(name) for name in MATERIALS})]
@@ -218,7 +219,8 @@ def _coverage(plan: Plan, store: Store) -> Found:
             run = _Run(store, fit)
             error = np.abs(_truth(FEATURED)(DIRECTIONS) / run.surface(DIRECTIONS) - 1)[_OPPOSITE]
             effect.append({
-                "Yld2000-2d, default method, where σxx σyy < 0": cases, "Noise µm": round(1000 * noise, 6),
+                "Yld2000-2d, default method, where σxx σyy < 0": cases,
+                "Noise µm": round(1000 * noise, 6),
                 "Mean error %": 100 * error.mean(), "Max error %": 100 * error.max(),
                 "Mean band ± %": 100 * run.record["band"][_OPPOSITE].mean(),
             })  # fmt: skip
@@ -285,8 +287,10 @@ def _deployment(plan: Plan, store: Store) -> Found:
         )
         error = radial_error(polynomial, run.surface)
         rows.append({
-            "Method": label, "From network, mean %": 100 * error.mean, "From network, max %": 100 * error.max,
-            "Force error %": 100 * record["force_error"], "Largest field error %": 100 * record["errors"].max(),
+            "Method": label, "From network, mean %": 100 * error.mean,
+            "From network, max %": 100 * error.max,
+            "Force error %": 100 * record["force_error"],
+            "Largest field error %": 100 * record["errors"].max(),
         })  # fmt: skip
         fits.append(
             (figures.Comparison(label, run.surface, _truth(FEATURED)), polynomial, record["losses"])

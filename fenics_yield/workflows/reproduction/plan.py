@@ -110,9 +110,10 @@ class Plan:
         return (
             f"The default method ran on {self.main}. The paper has {FULL.main}.",
             f"The paper's method ran for {self.long_epochs:,} epochs (the paper has 2,000) at that "
-            f"size on clean Yld2000-2d. Its other runs had {self.short_epochs} epochs on {self.small}.",
-            f"Ensembles have {self.starts} starts (the paper has 10). That of the paper's method is "
-            "of Yld2000-2d only.",
+            f"size on clean Yld2000-2d. Its other runs had {self.short_epochs} epochs on "
+            f"{self.small}.",
+            f"Ensembles have {self.starts} starts (the paper has 10). That of the paper's method "
+            "is of Yld2000-2d only.",
         )
 
 
