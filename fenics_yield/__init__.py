@@ -12,7 +12,7 @@ _EXPORTS = {
     "material.classical": ("Hill48", "VonMises", "Yld2000"),
     "material.directional": ("directional_properties",),
     "material.elasticity": ("Elasticity",),
-    "material.hardening": ("Linear", "Swift", "Voce"),
+    "material.hardening": ("Linear", "Swift", "SwiftVoce", "Table", "Voce"),
     "material.model": ("Model", "load_model"),
     "material.surface": ("radial_error",),
     "material.yield_function": ("YieldFunction",),

@@ -7,15 +7,17 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, kron
 
 from fenics_yield.common import Floats, Indices
+from fenics_yield.kinematics import FiniteStrain, SmallStrain
 
 
 @dataclass(frozen=True, eq=False)
 class Operators:
     """B-operators and weights of a mesh at its quadrature points.
 
-    `b` (cells, points, 3, 2 × corners) takes a cell's displacements, found at `dofs`
-    (cells, 2 × corners), to (εxx, εyy, γxy) in material axes. `weights` (cells, points)
-    are volumes, and `size` is the length of a nodal vector.
+    `b` (cells, points, k, 2 × corners) takes a cell's displacements, found at `dofs`
+    (cells, 2 × corners), to (εxx, εyy, γxy) in material axes, or for finite strain to the four
+    components of ∇u. `weights` (cells, points) are volumes, and `size` is the length of a nodal
+    vector.
     """
 
     b: Floats
@@ -25,18 +27,22 @@ class Operators:
 
     @cached_property
     def strain(self) -> csr_array:
-        """The map (3 × all points, size) from nodal displacements to strains."""
+        """The map (k × all points, size) from nodal displacements to strains."""
         columns = np.broadcast_to(self.dofs[:, None, None, :], self.b.shape).ravel()
         starts = np.arange(0, self.b.size + 1, self.b.shape[-1])
-        shape = (3 * self.weights.size, self.size)
+        shape = (self.b.shape[2] * self.weights.size, self.size)
         matrix = csr_array((self.b.ravel(), columns, starts), shape=shape, copy=True)
         matrix.eliminate_zeros()
         return matrix
 
     @cached_property
     def force(self) -> csr_array:
-        """The map (size, 3 × all points) from stresses to internal nodal forces."""
-        return csr_array(self.strain.T @ diags_array(np.repeat(self.weights.ravel(), 3)))
+        """The map (size, k × all points) from stresses to internal nodal forces."""
+        return csr_array(self.strain.T @ diags_array(np.repeat(self.weights, self.b.shape[2])))
+
+    def measure(self, displacement: Floats) -> Floats:
+        """The strain or gradient (all points, k) of a nodal vector."""
+        return (self.strain @ displacement).reshape(-1, self.b.shape[2])
 
     def stiffness(self, elastic: Floats) -> csr_array:
         """The elastic stiffness matrix (size, size) for the material stiffness (3, 3)."""
@@ -52,6 +58,7 @@ class Discretisation:
     """
 
     operators: Operators
+    kinematics: SmallStrain | FiniteStrain
     stiffness: csr_array
     hourglass: csr_array
 
@@ -61,7 +68,8 @@ class Fields:
     """One solved state, in the order of the mesh as it was given.
 
     `displacement` is (nodes, 2). The rest are cell averages: tensors (cells, 3) in the mesh's
-    axes with engineering shear strain, and scalars (cells,).
+    axes with engineering shear strain, and scalars (cells,). At finite strain, stress is Cauchy's
+    and strains are sums of corotational increments.
     """
 
     displacement: Floats

@@ -69,6 +69,9 @@ class Band(Protocol):
     def directional(self, angles: ArrayLike = (0, 45, 90)) -> DirectionalProperties:
         """The half-width of each of `directional_properties`, in the same units."""
 
+    def flow_curve(self, plastic_strain: ArrayLike) -> Floats:
+        """The half-width of R, as a fraction of it. It is zero for a law that was given."""
+
     def with_more_data(self, normal_matrix: Floats) -> "Band":
         """The band to expect after a further test. For the package's own use."""
 

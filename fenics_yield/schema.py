@@ -89,12 +89,15 @@ def read_json[T: Schema](schema: type[T], path: Path) -> T:
 
 
 def read_toml[T: Schema](schema: type[T], path: Path) -> T:
+    return parse(schema, load_toml(path), str(path))
+
+
+def load_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, max_megabytes=MAX_MEGABYTES)
     try:
-        data = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    return parse(schema, data, str(path))
 
 
 def parse[T: Schema](schema: type[T], data: Any, source: str) -> T:

@@ -40,6 +40,11 @@ class Quadrature(StrEnum):
     full = "full"
 
 
+class Kinematics(StrEnum):
+    small = "small"
+    finite = "finite"
+
+
 class Method(StrEnum):
     gauss_newton = "gauss-newton"
     paper = "paper"
@@ -111,7 +116,9 @@ def simulate(
     quadrature: Annotated[
         Quadrature, Option(help="One point or 2 x 2 in quads.")
     ] = Quadrature.centre,
-    noise: Annotated[float, Option(metavar="MM", help="Deviation of displacement noise.")] = 0.0,
+    kinematics: Annotated[Kinematics, Option(help="Small or finite strain.")] = Kinematics.small,
+    noise: Annotated[float, Option(metavar="MM", help="Deviation of correlated noise.")] = 0.0,
+    white_noise: Annotated[float, Option(metavar="MM", help="Deviation of white noise.")] = 0.0,
     seed: Seed = 0,
     csv_frames: Annotated[bool, Option("--csv-frames", help="Write CSV, not HDF5.")] = False,
 ) -> None:
@@ -129,7 +136,9 @@ def simulate(
             thickness=thickness,
             rolling_direction=rolling_direction,
             quadrature=quadrature.value,
+            kinematics=kinematics.value,
             noise=noise,
+            white_noise=white_noise,
             seed=seed,
             csv_frames=csv_frames,
             progress=progress,

@@ -11,13 +11,15 @@ averaged over the specimen, not read off one row of nodes.
 """
 
 import copy
+from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, tril, vstack
-from scipy.sparse.linalg import splu
 
 from fenics_yield.common import Floats, evenly_spaced
 from fenics_yield.discovery.sparse_rows import add_rows
+from fenics_yield.experiment.smoothness import factorised
 from fenics_yield.experiment.study import MeasuredTest
 from fenics_yield.mechanics import Discretisation
 
@@ -28,8 +30,11 @@ BALANCED_FRAMES = 20
 class ForceBalance:
     """What discovery knows of one test, as arrays.
 
-    It has strain increments (frames, points, 3) in material axes, and `stress_to_force`, the
-    linear map from stress to nodal forces. Nothing else depends on the kinematics.
+    It has strain increments (frames, points, 3) in material axes, and `stress_to_force`, each
+    frame's linear map from stress to nodal forces. Nothing else depends on the kinematics.
+
+    `factors` multiply two forces that the data may have to size: those against hourglass modes,
+    and those carried by a rim of guessed width.
     """
 
     def __init__(self, test: MeasuredTest, discretisation: Discretisation) -> None:
@@ -38,20 +43,19 @@ class ForceBalance:
         self.test, self.forces = test, test.forces
         self.frames = evenly_spaced(len(displacements), BALANCED_FRAMES)
         self.volumes = operators.weights.ravel()
-        self.strain_increments = np.stack(
-            [operators.strain @ step for step in np.diff(displacements, axis=0, prepend=0)]
-        ).reshape(len(displacements), -1, 3)
-        self.stress_to_force = operators.force
-        self._hourglass, self._displacements = discretisation.hourglass, displacements
+        self._discretisation, self._displacements = discretisation, displacements
+        self.strain_increments = np.empty((len(displacements), len(self.volumes), 3))
+        measures = map(operators.measure, (0 * displacements[0], *displacements))
+        for increment, pair in zip(self.strain_increments, pairwise(measures), strict=True):
+            increment[:] = discretisation.kinematics.increment(*pair)
+        # Only a solver has hourglass forces, and projected points come from no cells of this mesh.
+        self.factors = {"hourglass": float(test.projection is None), "rim": 1.0}
+        rim = np.zeros(len(operators.weights)) if test.projection is None else test.projection.rim
+        self._rim = np.repeat(rim, operators.weights.shape[1])[:, None]
 
         self.free = np.setdiff1d(np.arange(operators.size), test.held_dofs)
         # Without pivoting the factors are L and D Lᵀ, which gives a square root of K.
-        self._factor = splu(
-            stiffness[self.free][:, self.free].tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
+        self._factor = factorised(stiffness[self.free][:, self.free])
 
         self.lifting = np.zeros((len(test.measured_grips), operators.size))
         for field, grip in zip(self.lifting, test.measured_grips, strict=True):
@@ -89,11 +93,44 @@ class ForceBalance:
         """K⁻¹ times forces on the free degrees of freedom."""
         return self._factor.solve(free_forces)
 
+    def uses(self, factor: str) -> bool:
+        if factor == "rim":
+            return bool(self._rim.any())
+        return self.test.projection is None and self._discretisation.hourglass.nnz > 0
+
+    def with_factors(self, factors: Mapping[str, float]) -> "ForceBalance":
+        other = copy.copy(self)
+        other.factors = {**self.factors, **factors}
+        return other
+
+    def stress_to_force(self, frame: int) -> csr_array:
+        operators = self._discretisation.operators
+        measure = operators.measure(self._displacements[frame])
+        matrix = self._discretisation.kinematics.stress_to_force(operators.force, measure)
+        if self.factors["rim"] == 1:
+            return matrix
+        return csr_array(matrix @ diags_array(np.repeat(self._thickening(), 3)))
+
     def hourglass_forces(self, frame: int) -> Floats:
-        return self._hourglass @ self._displacements[frame]
+        return self._discretisation.hourglass @ self._displacements[frame]
 
     def nodal_forces(self, frame: int, stress: Floats) -> Floats:
-        return self.stress_to_force @ stress.ravel() + self.hourglass_forces(frame)
+        internal = self._internal_forces(frame, self._thickening() * stress)
+        return internal + self.factors["hourglass"] * self.hourglass_forces(frame)
+
+    def forces_of(self, factor: str, frame: int, stress: Floats) -> Floats:
+        """The derivative of the nodal forces by a factor."""
+        if factor == "rim":
+            return self._internal_forces(frame, self._rim * stress)
+        return self.hourglass_forces(frame)
+
+    def _thickening(self) -> Floats:
+        return 1 + (self.factors["rim"] - 1) * self._rim
+
+    def _internal_forces(self, frame: int, stress: Floats) -> Floats:
+        operators = self._discretisation.operators
+        measure = operators.measure(self._displacements[frame])
+        return operators.force @ self._discretisation.kinematics.conjugate(measure, stress).ravel()
 
     def whiten(self, forces: csr_array, factors: Floats, out: Floats) -> Floats:
         """Fill `out` (free + grips, k) with the residual's share of `forces @ factors`.
@@ -105,9 +142,12 @@ class ForceBalance:
         add_rows(self._lower.indptr, self._lower.indices, self._lower.data, out, out)
         return out
 
+    def whiten_vector(self, forces: Floats) -> Floats:
+        column = np.empty((self.arrange.shape[0], 1))
+        return self.whiten(self.arrange, forces[:, None], column)[:, 0]
+
     def residual(self, frame: int, forces: Floats) -> Floats:
         """The vector whose squared length is the frame's residual."""
-        column = np.empty((self.arrange.shape[0], 1))
-        residual = self.whiten(self.arrange, forces[:, None], column)[:, 0]
+        residual = self.whiten_vector(forces)
         residual[len(self.free) :] -= self.forces[frame] / np.sqrt(self.grip_stiffness)
         return residual

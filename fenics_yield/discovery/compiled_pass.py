@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, eye_array, kron
 
 from fenics_yield.common import Floats, usable_cores
 from fenics_yield.discovery.balance import ForceBalance
+from fenics_yield.discovery.constants import Constants
 from fenics_yield.discovery.harmonics import Harmonics
 from fenics_yield.discovery.kernel import Material, Points, advance
 from fenics_yield.discovery.tables import tabulate_hardening, tabulate_surface
@@ -24,8 +25,8 @@ type Equivalent = Callable[[Floats], Floats]
 class Linearisation:
     """The loss of each test (tests,), with JᵀJ (size, size) and Jᵀr (size,) over all.
 
-    J is the derivative of the residual r by the coefficients of the harmonics. A loss is
-    infinite if a stress could not be returned to the surface.
+    J is the derivative of the residual r by any fitted constants, and then by the coefficients of
+    the harmonics. A loss is infinite if a stress could not be returned to the surface.
 
     `scatter` estimates the covariance of Jᵀr over repeats of the tests. The residuals are samples
     of the noise, so pairing J with them shifted in time gives other draws of Jᵀr that keep the
@@ -50,13 +51,19 @@ class CompiledPass:
     ) -> None:
         self.balances = tuple(balances)
         self._hardening = tabulate_hardening(hardening)
+        self._hardening_rates = np.empty((0, *self._hardening.shape))
+        self._factors: tuple[str, ...] = ()
         self._strain_to_stress = TO_SPHERE @ elasticity.stiffness
         self._compliance = 1 / np.diag(self._strain_to_stress @ TO_SPHERE.T)
 
+    @property
+    def is_projected(self) -> bool:
+        return any(balance.test.projection is not None for balance in self.balances)
+
     def tabulate(self, equivalent: Equivalent) -> Material:
         largest = 1.01 * equivalent(sphere_directions(2000) @ FROM_SPHERE.T).max()
-        surface = tabulate_surface(equivalent)
-        return Material(surface, self._hardening, self._compliance, self._strain_to_stress, largest)
+        tables = (tabulate_surface(equivalent), self._hardening, self._hardening_rates)
+        return Material(*tables, self._compliance, self._strain_to_stress, largest)
 
     def linearise(self, equivalent: Equivalent, basis: Harmonics | None) -> Linearisation:
         """The residual for the yield function `equivalent`; with no basis, the losses alone."""
@@ -64,9 +71,18 @@ class CompiledPass:
 
     def linearise_tabulated(self, material: Material, basis: Harmonics | None) -> Linearisation:
         with ThreadPoolExecutor(usable_cores()) as pool:
-            parts = pool.map(lambda balance: _linearise(balance, material, basis), self.balances)
+            parts = pool.map(lambda b: _linearise(b, material, basis, self._factors), self.balances)
             losses, *others = zip(*parts, strict=True)
         return Linearisation(np.array(losses), *(np.sum(other, axis=0) for other in others))
+
+    def at(self, constants: Constants) -> "CompiledPass":
+        """The pass for these values of the constants, with sensitivities to them."""
+        other = self.for_balances([b.with_factors(constants.factors) for b in self.balances])
+        other._hardening = tabulate_hardening(constants.hardening)
+        rates = [tabulate_hardening(rate) for rate in constants.hardening_rates()]
+        other._hardening_rates = np.reshape(rates, (-1, *self._hardening.shape))
+        other._factors = tuple(constants.factors)
+        return other
 
     def for_balances(self, balances: Sequence[ForceBalance]) -> "CompiledPass":
         """The same material constants on other data."""
@@ -89,41 +105,47 @@ def _unloaded(count: int, size: int) -> Points:
 
 
 def _march(
-    balance: ForceBalance, material: Material, basis: Harmonics | None
+    balance: ForceBalance, material: Material, basis: Harmonics | None, factors: Sequence[str]
 ) -> Iterator[tuple[Floats, Floats | None]]:
     """Each balanced frame's residual, and its Jacobian if that is wanted and not zero."""
-    count, size = len(balance.volumes), len(basis or ())
+    count, first_factor = len(balance.volumes), len(material.hardening_rates)
+    size = 0 if basis is None else first_factor + len(factors) + len(basis)
     points, recurrence = _unloaded(count, size), (basis or Harmonics(0)).recurrence
-    to_force = balance.arrange @ balance.stress_to_force @ kron(eye_array(count), FROM_SPHERE)
-    jacobian = np.empty((to_force.shape[0], size))
-    start = 0
+    jacobian = np.empty((balance.arrange.shape[0], size))
+    start, source = 0, None
     for frame in balance.frames:
         if advance(balance.strain_increments[start : frame + 1], material, recurrence, points):
             yield np.full(len(jacobian), np.inf), None
             return
-        start = frame + 1
-        forces = balance.nodal_forces(frame, points.stress @ FROM_SPHERE.T)
-        sensitive = size > 0 and points.p.any()
+        start, stress = frame + 1, points.stress @ FROM_SPHERE.T
+        sensitive = size > 0 and (points.p.any() or len(factors) > 0)
         if sensitive:
+            if (matrix := balance.stress_to_force(frame)) is not source:
+                source = matrix
+                to_force = balance.arrange @ matrix @ kron(eye_array(count), FROM_SPHERE)
             active = csr_array(to_force, copy=True)
             active.data[points.p[active.indices // 3] == 0] = 0  # these never yielded
             active.eliminate_zeros()
             balance.whiten(active, points.stress_rates.reshape(-1, size), jacobian)
-        yield balance.residual(frame, forces), jacobian if sensitive else None
+            for column, name in enumerate(factors, first_factor):
+                jacobian[:, column] = balance.whiten_vector(balance.forces_of(name, frame, stress))
+        residual = balance.residual(frame, balance.nodal_forces(frame, stress))
+        yield residual, jacobian if sensitive else None
 
 
 def _linearise(
-    balance: ForceBalance, material: Material, basis: Harmonics | None
+    balance: ForceBalance, material: Material, basis: Harmonics | None, factors: Sequence[str]
 ) -> tuple[float, Floats, Floats, Floats]:
-    residuals = np.array([residual for residual, _ in _march(balance, material, None)])
-    loss, size = float(np.square(residuals).sum()), len(basis or ())
+    residuals = np.array([residual for residual, _ in _march(balance, material, None, ())])
+    loss = float(np.square(residuals).sum())
+    size = 0 if basis is None else len(material.hardening_rates) + len(factors) + len(basis)
     normal_matrix, gradient = np.zeros((size, size)), np.zeros(size)
     # Early frames are elastic, where the same noise makes far more stress than J ever meets.
     late = np.arange(len(residuals) // 2, len(residuals))
     there_and_back = np.concatenate([late, late[::-1]])
     draws = np.zeros((len(there_and_back), size))
     if size and np.isfinite(loss):
-        for frame, (_, jacobian) in enumerate(_march(balance, material, basis)):
+        for frame, (_, jacobian) in enumerate(_march(balance, material, basis, factors)):
             if jacobian is not None:
                 normal_matrix += jacobian.T @ jacobian
                 products = residuals @ jacobian

@@ -16,7 +16,7 @@ from fenics_yield.common import Floats, Progress
 from fenics_yield.discovery.compiled_pass import CompiledPass, Linearisation
 from fenics_yield.discovery.harmonics import Harmonics
 from fenics_yield.discovery.network import ConvexNetwork
-from fenics_yield.discovery.objective import DATA_DEGREE, Objective, QuadraticModel
+from fenics_yield.discovery.objective import DATA_DEGREE, Estimate, Objective, QuadraticModel
 from fenics_yield.errors import ComputationError
 from fenics_yield.material.classical import VonMises
 
@@ -32,9 +32,9 @@ _NARROW_STARTS = (2, 2, 2, 2, 2, 2, 3, 3, 3, 5)
 
 @dataclass(frozen=True)
 class Training:
-    """The network, each test's loss after each pass (passes, tests), and the last good pass."""
+    """The estimate, each test's loss after each pass (passes, tests), and the last good pass."""
 
-    network: ConvexNetwork
+    estimate: Estimate
     converged: bool
     losses: Floats
     linearisation: Linearisation
@@ -47,45 +47,49 @@ class _Descent:
     def __init__(self, data: CompiledPass, objective: Objective, seed: int) -> None:
         self._data, self._objective, self._basis = data, objective, Harmonics(DATA_DEGREE)
         self._seeds = np.random.default_rng(seed)
-        self.network = objective.towards_von_mises().fit(self._draw(20), hold=1e12, steps=20)
-        self.current = data.linearise(self.network.on_arrays, self._basis)
+        self.estimate = objective.towards_von_mises().fit(self._draw(20), hold=1e12, steps=20)
+        self.current = self._linearise(self.estimate)
         if not np.isfinite(self.current.loss):
             raise ComputationError("the strains are too wild to integrate; check the displacements")
         self.losses = [self.current.losses]
         self._damping, self._has_backed_off, self._has_narrowed = _FIRST_DAMPING, False, False
 
-    def propose(self) -> tuple[ConvexNetwork, float]:
-        """A better network, and the fall in chi-square that the quadratic model promises."""
-        model = self._objective.around(self.network, self.current, self._damping)
+    def propose(self) -> tuple[Estimate, float]:
+        """A better estimate, and the fall in chi-square that the quadratic model promises."""
+        model = self._objective.around(self.estimate, self.current, self._damping)
         # Early steps are rough. A free exponent would rise to follow them, and not come down.
-        candidate = model.fit(self.network, hold=min(self._damping, _FIRST_DAMPING) / 30)
-        if model(self.network) - model(candidate) < NEGLIGIBLE_GAIN:
+        candidate = model.fit(self.estimate.network, hold=min(self._damping, _FIRST_DAMPING) / 30)
+        if model(self.estimate) - model(candidate) < NEGLIGIBLE_GAIN:
             if self._damping > _LIGHT_DAMPING and not self._has_backed_off:
                 self._damping /= 100  # it may be the damping that leaves nothing to gain
                 return self.propose()
             if not self._has_narrowed:
                 self._has_narrowed = True
-                model = self._objective.around(self.network, self.current, 0.0)
+                model = self._objective.around(self.estimate, self.current, 0.0)
                 candidate = min(candidate, self._narrow(model), key=model)
-        return candidate, model(self.network) - model(candidate)
+        return candidate, model(self.estimate) - model(candidate)
 
-    def attempt(self, candidate: ConvexNetwork, promised: float) -> None:
+    def attempt(self, candidate: Estimate, promised: float) -> None:
         """Check a step against the data, keep it if it gains, and adapt the damping."""
-        objective, trial = self._objective, self._data.linearise(candidate.on_arrays, self._basis)
+        objective, trial = self._objective, self._linearise(candidate)
         gained = (self.current.loss - trial.loss) / objective.variance(self.current)
-        gained += objective.penalty(self.network) - objective.penalty(candidate)
+        gained += objective.penalty(self.estimate) - objective.penalty(candidate)
         if gained > 0.5 * promised:
             self._damping /= 10
         elif not gained > 0.1 * promised:
-            shortening = 0.3 * promised / max(objective.step_size(self.network, candidate), 1e-16)
+            shortening = 0.3 * promised / max(objective.step_size(self.estimate, candidate), 1e-16)
             self._damping, self._has_backed_off = max(10 * self._damping, shortening), True
         if gained > 0:
-            self.network, self.current = candidate, trial
+            self.estimate, self.current = candidate, trial
         self.losses.append(self.current.losses)
 
-    def _narrow(self, model: QuadraticModel) -> ConvexNetwork:
+    def _linearise(self, estimate: Estimate) -> Linearisation:
+        return self._data.at(estimate.constants).linearise(estimate.network.on_arrays, self._basis)
+
+    def _narrow(self, model: QuadraticModel) -> Estimate:
         starts = (model.fit(self._draw(units), hold=1e12, steps=25) for units in _NARROW_STARTS)
-        return model.fit(min((model.fit(start, steps=30) for start in starts), key=model))
+        best = min((model.fit(start.network, steps=30) for start in starts), key=model)
+        return model.fit(best.network)
 
     def _draw(self, units: int) -> ConvexNetwork:
         seed = int(self._seeds.integers(2**62))
@@ -103,7 +107,7 @@ def train(
         candidate, promised = descent.propose()
         if promised < NEGLIGIBLE_GAIN or passes >= max_passes:
             return Training(
-                network=descent.network,
+                estimate=descent.estimate,
                 converged=promised < NEGLIGIBLE_GAIN,
                 losses=np.array(descent.losses),
                 linearisation=descent.current,

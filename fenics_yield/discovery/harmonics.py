@@ -84,8 +84,9 @@ def workspace(recurrence: Recurrence) -> Floats:
 def fill_gradients(
     a: float, b: float, c: float, recurrence: Recurrence, work: Floats, out: Floats
 ) -> None:
-    """Write the gradients (3, size) of all r Yₖ at the unit vector (a, b, c) into `out`."""
+    """Write the gradients of all r Yₖ at the unit vector (a, b, c) into `out`'s last columns."""
     count = len(recurrence.diagonal)
+    offset = out.shape[1] - ((count + 1) // 2) ** 2
     previous, before_previous, derivative, _ = recurrence
     cosine, along_b, along_c = count, count + 1, count + 2
     work[cosine, 0] = 1.0
@@ -101,7 +102,7 @@ def fill_gradients(
                 previous[n, m] * a * work[n - 1, m] - before_previous[n, m] * work[below, m]
             )
     for n in range(0, count, 2):
-        first = np.uint64((n // 2) ** 2)  # unsigned indices skip the check for wrapping
+        first = np.uint64(offset + (n // 2) ** 2)  # unsigned indices skip the check for wrapping
         for m in range(np.uint64(n + 1)):
             legendre = work[n, m]
             da = derivative[n, m] * work[n, m + np.uint64(1)] * work[cosine, m]

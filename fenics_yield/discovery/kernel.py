@@ -3,7 +3,10 @@
 Everything is in sphere axes, where the elastic compliance S is diagonal. Differentiating the
 return for a change δσ̄ of the yield function gives, with Ξ = (S + Δ ∂n/∂σ)⁻¹ and h = dR/dp,
 
-    e = S δσᵗ − Δ δn,    δΔ = (n·Ξe − h δp + δσ̄) / (n·Ξn + h),    δσ = Ξ(e − n δΔ).
+    e = S δσᵗ − Δ δn,    δΔ = (n·Ξe − h δp + δσ̄ − δR) / (n·Ξn + h),    δσ = Ξ(e − n δΔ),
+
+where δR is a change of the hardening law. Its parameters have the first columns of sensitivities,
+and the harmonics the last.
 """
 
 from typing import NamedTuple
@@ -21,10 +24,14 @@ _SEAM_TOLERANCE = 1e-4
 
 
 class Material(NamedTuple):
-    """Tables, the diagonal compliance (3,), the map (3, 3) from strain to stress, max σ̄/r."""
+    """Tables, the diagonal compliance (3,), the map (3, 3) from strain to stress, max σ̄/r.
+
+    `hardening_rates` has a table of δR for each parameter that is being fitted.
+    """
 
     surface: Floats
     hardening: Floats
+    hardening_rates: Floats
     compliance: Floats
     strain_to_stress: Floats
     largest_ratio: float
@@ -58,7 +65,7 @@ def advance(increments: Floats, material: Material, recurrence: Recurrence, poin
         vectors[0], vectors[1], matrices[0], matrices[1], vectors[2], vectors[3], vectors[4],
         np.zeros((6, 6)),
     )  # fmt: skip
-    gradients = np.empty((3, points.p_rates.shape[1]))
+    gradients = np.zeros((4, points.p_rates.shape[1]))  # δn, and δR below it
     return _advance(
         increments, material, recurrence, points, scratch, workspace(recurrence), gradients
     )
@@ -94,6 +101,9 @@ def _advance(
                 a, b, c = stress
                 r = _length(stress)
                 fill_gradients(a / r, b / r, c / r, recurrence, work, gradients)
+                for k in range(len(material.hardening_rates)):
+                    rate, _ = look_up_hardening(material.hardening_rates[k], points.p[point])
+                    gradients[3, k] = rate
                 _carry(points, point, increment, slope, gradients, material.compliance, scratch)
     return failures
 
@@ -195,7 +205,8 @@ def _carry(
         ea = sa * rates[0, k] - increment * na
         eb = sb * rates[1, k] - increment * nb
         ec = sc * rates[2, k] - increment * nc
-        more = ease * (fa * ea + fb * eb + fc * ec - slope * p_rates[k] + a * na + b * nb + c * nc)
+        excess = a * na + b * nb + c * nc - gradients[3, k] - slope * p_rates[k]
+        more = ease * (fa * ea + fb * eb + fc * ec + excess)
         rates[0, k] = aa * ea + ab * eb + ac * ec - fa * more
         rates[1, k] = ab * ea + bb * eb + bc * ec - fb * more
         rates[2, k] = ac * ea + bc * eb + cc * ec - fc * more

@@ -39,9 +39,10 @@ class EquilibriumLoss:
 
 def _test_loss(balance: ForceBalance, update: StressUpdate) -> Tensor:
     tensor, frames = update.stiffness.new_tensor, balance.frames
-    stress = update(tensor(balance.strain_increments)).stress[frames].flatten(1).T
-    matrix = balance.stress_to_force
-    forces = ApplyLinearMap.apply(stress, matrix.dot, matrix.T.dot)
+    stress = update(tensor(balance.strain_increments)).stress.flatten(1)
+    matrices = {frame: balance.stress_to_force(frame) for frame in frames}
+    columns = [ApplyLinearMap.apply(stress[i], m.dot, m.T.dot) for i, m in matrices.items()]
+    forces = torch.stack(columns, dim=1)
     forces = forces + tensor(np.stack([balance.hourglass_forces(i) for i in frames], axis=1))
     free = forces[balance.free]
     mismatch = tensor(balance.lifting) @ forces - tensor(balance.test.forces[frames].T)

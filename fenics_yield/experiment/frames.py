@@ -1,8 +1,7 @@
-"""Displacement frames, from CSV files or one HDF5 file, put in the order of the mesh's nodes."""
+"""The frames of a test, with each point followed from one to the next."""
 
 import glob
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +9,13 @@ from scipy.spatial import KDTree
 
 from fenics_yield.common import Floats, Indices, Progress
 from fenics_yield.errors import InputError
-from fenics_yield.experiment.hdf5 import h5py
-from fenics_yield.experiment.mesh import Mesh
-from fenics_yield.experiment.table import LENGTH, read_table
-from fenics_yield.files import require_file
+from fenics_yield.experiment import hdf5_frames
+from fenics_yield.experiment.cloud import PointCloud, Recording, require_size
+from fenics_yield.experiment.frame_file import Conventions, Frame, read_frame
+from fenics_yield.experiment.layouts import PLAIN, Coordinates
 
-MAX_FRAMES = 10_000
-MAX_NODE_FRAMES = 200_000_000
-_MAX_HDF5_MEGABYTES = 20_000
-
-HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
+# A row is an earlier point if it lies within this share of that point's distance to the next.
+_SAME_POINT = 0.3
 
 
 def find_frames(folder: Path, pattern: str) -> list[Path]:
@@ -35,105 +31,118 @@ def find_frames(folder: Path, pattern: str) -> list[Path]:
     return [folder / name for name in sorted(names, key=natural)]
 
 
-def read_frames(paths: list[Path], mesh: Mesh, progress: Progress, task: str) -> Floats:
-    """Displacements (frames, nodes, 2)."""
-    if paths[0].suffix.lower() in HDF5_SUFFIXES:
+def read_frames(
+    paths: list[Path], conventions: Conventions, progress: Progress, task: str
+) -> Recording:
+    if paths[0].suffix.lower() in hdf5_frames.SUFFIXES:
         if len(paths) > 1:
             raise InputError(f"{paths[1]}: a test takes one HDF5 file, and {paths[0]} matches too")
-        return _read_hdf5(paths[0], mesh)
-    require_size(str(paths[0].parent), len(paths), len(mesh.points))
-    matcher = _NodeMatcher(mesh)
-    frames = np.empty((len(paths), len(mesh.points), 2))
-    ends = []
-    for i, path in enumerate(paths):
-        table = read_table(path, ("x", "y", "ux", "uy"), LENGTH)
-        rows = matcher.rows(path, table.values[:, :2], table.place)
-        frames[i] = table.values[rows, 2:]
-        ends.append((table.ends_with_newline, table.lines[-1]))
-        progress(task, i + 1, len(paths), "")
+        down = conventions.y_axis == "down"
+        return hdf5_frames.read_hdf5(paths[0], scale=conventions.scale or 1.0, y_is_down=down)
+
+    require_size(str(paths[0].parent), len(paths), 1)
+    ends = {path: read_frame(path, conventions) for path in dict.fromkeys((paths[0], paths[-1]))}
+    first, last = ends[paths[0]], ends[paths[-1]]
+    require_size(str(paths[0].parent), len(paths), len(first.positions))
+    coordinates = conventions.coordinates or _fixed_coordinates(first, last)
+    tracks, times, unfinished, first_gap, bulge = _Tracks(), [], [], None, 0.0
+    for number, path in enumerate(paths, 1):
+        frame = ends.get(path) or read_frame(path, conventions)
+        tracks.add(path, frame, frame.reference(coordinates))
+        times.append(frame.time)
+        first_gap, bulge = first_gap or frame.first_gap, max(bulge, frame.bulge)
+        if frame.unfinished_line:
+            unfinished.append(f"{path}: line {frame.unfinished_line}")
+        progress(task, number, len(paths), "")
     # A cut inside the last number leaves a valid table; only the missing line end shows it.
-    unfinished = [i for i, (finished, _) in enumerate(ends) if not finished]
     if len(unfinished) == 1 and len(paths) > 2:
         raise InputError(
-            f"{paths[unfinished[0]]}: line {ends[unfinished[0]][1]}: unlike the other frames, "
-            "this one stops without a line end; is it cut off? If it is whole, add the line end"
+            f"{unfinished[0]}: unlike the other frames, this one stops without a line end; is it "
+            "cut off? If it is whole, add the line end"
         )
-    return frames
+    origins = tracks.origins
+    return Recording(
+        PointCloud(tracks.points, tracks.displacements(), tuple(map(str, paths))),
+        layout=first.layout.vendor.name,
+        is_plain=first.layout.vendor is PLAIN,
+        place=lambda point: f"{paths[origins[point, 0]]}: line {origins[point, 1]}",
+        first_gap=first_gap,
+        times=None if None in times else np.array(times),
+        bulge=bulge,
+        assumed=_assumptions(first, coordinates, conventions),
+    )
 
 
-def require_size(source: str, frames: int, nodes: int) -> None:
-    if frames > MAX_FRAMES or frames * nodes > MAX_NODE_FRAMES:
-        raise InputError(
-            f"{source}: {frames:,} frames of {nodes:,} nodes are past the limits of "
-            f"{MAX_FRAMES:,} frames and {MAX_NODE_FRAMES:,} nodes × frames"
-        )
+def _fixed_coordinates(first: Frame, last: Frame) -> Coordinates:
+    """The vendor's convention, unless only the other one keeps the points in their places."""
+    usual = first.layout.coordinates
+    other: Coordinates = "reference" if usual == "deformed" else "deformed"
+
+    def drift(coordinates: Coordinates) -> float:
+        some = last.reference(coordinates)[:: 1 + len(last.positions) // 2000]
+        return float(np.median(KDTree(first.reference(coordinates)).query(some)[0]))
+
+    rounding = 1e-4 * np.ptp(first.positions, axis=0).max()
+    return other if drift(usual) > max(10 * drift(other), rounding) else usual
 
 
-def write_hdf5(path: Path, points: Floats, displacements: Floats) -> None:
-    with h5py.File(path, "w") as file:
-        file.attrs["format"] = 1
-        file["points"], file["displacements"] = points, displacements
+def _assumptions(frame: Frame, coordinates: Coordinates, given: Conventions) -> tuple[str, ...]:
+    layout = frame.layout
+    is_down = (given.y_axis or layout.y_axis) == "down"
+    unit = f"pixels of {given.scale:g} mm" if layout.factors["x"] is None else None
+    return (
+        f"x and y are {coordinates} positions",
+        "y points down in the files, and was reversed" if is_down else "y points up",
+        f"lengths in the files are in {unit or _unit_name(given.scale or layout.factors['x'])}",
+    )
 
 
-def _read_hdf5(path: Path, mesh: Mesh) -> Floats:
-    require_file(path, max_megabytes=_MAX_HDF5_MEGABYTES)
-    try:
-        with h5py.File(path, "r") as file:
-            if not np.array_equal(file.attrs.get("format", 1), 1):
-                raise InputError(f"{path}: this release reads format 1, not {file.attrs['format']}")
-            points, frames = (_dataset(path, file, name) for name in ("points", "displacements"))
-            if points.ndim != 2 or points.shape[1] != 2 or frames.shape[1:] != points.shape:
-                raise InputError(
-                    f"{path}: 'points' must be (n, 2) and 'displacements' (frames, n, 2), "
-                    f"not {points.shape} and {frames.shape}"
-                )
-            require_size(str(path), len(frames), len(points))
-            points, frames = np.asarray(points, dtype=float), np.asarray(frames, dtype=float)
-    except OSError as error:
-        raise InputError(f"{path}: not a whole HDF5 file; is it cut off? ({error})") from None
-    for name, values in (("points", points), ("displacements", frames)):
-        if not np.isfinite(values).all():
-            index = np.argwhere(~np.isfinite(values))[0].tolist()
-            raise InputError(f"{path}: {name}{index} is not a finite number")
-    return frames[:, _NodeMatcher(mesh).rows(path, points, lambda row: f"points[{row}]")]
+def _unit_name(factor: float | None) -> str:
+    return "mm" if factor == 1 else f"units of {factor:g} mm"
 
 
-def _dataset(path: Path, file: h5py.File, name: str) -> h5py.Dataset:
-    found = file.get(name)
-    if not isinstance(found, h5py.Dataset):
-        raise InputError(f"{path}: the dataset {name!r} is missing (found {', '.join(file)})")
-    if found.dtype.kind not in "fiu" or not found.size:
-        raise InputError(f"{path}: the dataset {name!r} holds no numbers")
-    return found
+class _Tracks:
+    """Joins rows on their reference positions, which needs neither numbers nor order."""
 
+    def __init__(self) -> None:
+        self.points = np.empty((0, 2))
+        self.origins = np.empty((0, 2), dtype=int)  # frame and line
+        self._frames: list[tuple[Indices, Floats]] = []
+        self._tree, self._reach = KDTree(self.points), np.empty(0)
 
-class _NodeMatcher:
-    """Finds, for each node of a mesh, the row of a frame that measures it."""
-
-    def __init__(self, mesh: Mesh) -> None:
-        self._nodes = mesh.points
-        self._tree = KDTree(np.concatenate([mesh.points, mesh.unused]))
-        # Wide enough for coordinates that were rounded on export.
-        self._tolerance = 0.05 * mesh.edge_lengths.min()
-
-    def rows(self, path: Path, points: Floats, place: Callable[[int], str]) -> Indices:
-        gaps, nodes = self._tree.query(points)
-        if (stray := np.flatnonzero(gaps > self._tolerance)).size:
-            x, y = points[stray[0]]
+    def add(self, path: Path, frame: Frame, reference: Floats) -> None:
+        tracks = self._find(reference)
+        new = tracks < 0
+        if self._frames and new.sum() > max(0.5 * len(new), 3):
             raise InputError(
-                f"{path}: {place(stray[0])}: ({x:g}, {y:g}) is not a node of the mesh. Frames must "
-                "give the nodes' reference positions; is the mesh the right one, and whole?"
+                f"{path}: {new.mean():.0%} of its points are in no earlier frame. Frames must be of "
+                "one test and one reference image; check the pattern, and the test's coordinates"
             )
-        measured = np.flatnonzero(nodes < len(self._nodes))
-        rows = np.full(len(self._nodes), -1)
-        rows[nodes[measured]] = measured
-        if (repeated := np.setdiff1d(measured, rows)).size:
-            again = place(rows[nodes[repeated[0]]])
-            raise InputError(f"{path}: {again}: repeats the point of {place(repeated[0])}")
-        if (missing := np.flatnonzero(rows < 0)).size:
-            x, y = self._nodes[missing[0]]
-            raise InputError(
-                f"{path}: {len(missing)} of {len(rows)} nodes have no row, the first at "
-                f"({x:g}, {y:g}); is the file cut off?"
-            )
-        return rows
+        tracks[new] = len(self.points) + np.arange(new.sum())
+        if new.any():
+            places = np.column_stack([np.full(new.sum(), len(self._frames)), frame.lines[new]])
+            self.points = np.vstack([self.points, reference[new]])
+            self.origins = np.vstack([self.origins, places])
+            self._tree = KDTree(self.points)
+            self._reach = _SAME_POINT * self._tree.query(self.points, k=2)[0][:, 1]
+            tracks = self._tree.query(reference)[1]  # so that two new rows at one place collide
+        if np.bincount(tracks).max() > 1:
+            earlier, again = frame.lines[tracks == np.bincount(tracks).argmax()][:2]
+            raise InputError(f"{path}: line {again}: repeats the point of line {earlier}")
+        self._frames.append((tracks.astype(np.int32), frame.displacements))
+
+    def displacements(self) -> Floats:
+        require_size("the frames", len(self._frames), len(self.points))
+        joined = np.empty((len(self._frames), len(self.points), 2))
+        for frame in reversed(joined):  # each part is freed as the whole fills
+            tracks, values = self._frames.pop()
+            frame[:], frame[tracks] = np.nan, values
+        return joined
+
+    def _find(self, reference: Floats) -> Indices:
+        if not self._frames:
+            return np.full(len(reference), -1)
+        if np.array_equal(reference, self.points):
+            return np.arange(len(reference))
+        gaps, nearest = self._tree.query(reference)
+        return np.where(gaps <= self._reach[nearest], nearest, -1)

@@ -13,7 +13,7 @@ from fenics_yield.schema import suggest
 
 MAX_CELLS = 1_000_000
 
-_SIDES = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}
+SIDES = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +41,10 @@ class Mesh:
             if len(nodes) == 0:
                 raise LookupError(f"the group {where!r} has no node that belongs to a cell")
             return nodes
-        if where.lower() not in _SIDES:
-            hint = suggest(where, [*self.groups, *_SIDES])
+        if where.lower() not in SIDES:
+            hint = suggest(where, [*self.groups, *SIDES])
             raise LookupError(f"{where!r} is neither a group of the mesh nor a side; {hint}")
-        axis, sign = _SIDES[where.lower()]
+        axis, sign = SIDES[where.lower()]
         reach = sign * self.points[:, axis]
         nodes = np.flatnonzero(reach >= reach.max() - 0.01 * np.median(self.edge_lengths))
         if len(nodes) < 2:

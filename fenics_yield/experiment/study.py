@@ -8,6 +8,8 @@ from scipy.linalg import null_space, qr
 
 from fenics_yield.common import Floats, Indices
 from fenics_yield.experiment.mesh import Mesh
+from fenics_yield.experiment.projection import Projection
+from fenics_yield.kinematics import Kinematics
 from fenics_yield.material.elasticity import Elasticity
 from fenics_yield.material.hardening import Hardening
 from fenics_yield.material.model import Model
@@ -40,7 +42,11 @@ class Grip:
 
 @dataclass(frozen=True, eq=False)
 class MeasuredTest:
-    """One specimen under one loading, with displacements (frames, nodes, 2)."""
+    """One specimen under one loading, with displacements (frames, nodes, 2).
+
+    `projection` tells how those came from scattered points, if they did. `bulge` is the measured
+    movement out of plane, in mm, and `assumed` says in words how the files were read.
+    """
 
     name: str
     mesh: Mesh
@@ -49,6 +55,10 @@ class MeasuredTest:
     rolling_direction: float
     displacements: Floats
     grips: tuple[Grip, ...]
+    kinematics: Kinematics = "small"
+    projection: Projection | None = None
+    bulge: float = 0.0
+    assumed: tuple[str, ...] = ()
 
     @property
     def volume(self) -> float:
@@ -85,11 +95,12 @@ class MeasuredTest:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Tests of one sheet, whose elasticity and hardening are known."""
+    """Tests of one sheet, whose elasticity is known. With `identify`, the hardening is a start."""
 
     elasticity: Elasticity
     hardening: Hardening
     tests: tuple[MeasuredTest, ...]
+    identify: bool = False
 
     def material(self, yield_function: YieldFunction) -> Model:
         """The study's elasticity and hardening, completed by a yield function."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from fenics_yield.experiment.frames import write_hdf5
+from fenics_yield.experiment.hdf5_frames import write_hdf5
 from fenics_yield.experiment.study import MeasuredTest, Study
-from fenics_yield.experiment.study_file import UNKNOWN
+from fenics_yield.experiment.study_schema import UNKNOWN
 from fenics_yield.material.hardening import hardening_table
 
 
@@ -17,7 +17,7 @@ def write_study(study: Study, folder: Path, *, mesh_name: str, csv_frames: bool)
     """Write `study.toml` and one folder of data a test. The caller supplies the mesh file."""
     head = {
         "format": 1,
-        "kinematics": "small",
+        "kinematics": study.tests[0].kinematics,
         "elasticity": study.elasticity.model_dump(),
         "hardening": hardening_table(study.hardening),
     }

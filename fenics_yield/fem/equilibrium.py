@@ -35,6 +35,7 @@ class State:
 
     displacement: Floats
     load: Floats
+    measure: Floats
     points: PointState
     imbalance: Floats
     residual: float
@@ -61,17 +62,19 @@ class Equilibrium:
         self._free = np.setdiff1d(np.arange(self._owned), held)
         self._reuse_tangent = reuse_tangent
         # Force that rounding alone leaves, per unit displacement; it rules in rigid motion.
-        self._rounding = 1e-15 * material.stiffness[0, 0] * sheet.thickness
+        self._rounding = 1e-14 * material.stiffness[0, 0] * sheet.thickness
+        self._held = held
         self._tangent, self._elastic = (
             TangentMatrix(sheet, material.stiffness, held, petsc_options) for _ in range(2)
         )
-        self._elastic.assemble(material.tangent(self.unloaded().points))
+        self._elastic.assemble(self._moduli(self.unloaded(), self.unloaded()))
         self._current: TangentMatrix | None = None
 
     def unloaded(self) -> State:
         operators = self._discretisation.operators
         zeros = np.zeros(operators.size)
-        return State(zeros, zeros, self._material.unloaded(operators.weights.size), zeros, 0.0, 0.0)
+        points = self._material.unloaded(operators.weights.size)
+        return State(zeros, zeros, operators.measure(zeros), points, zeros, 0.0, 0.0)
 
     def accumulate(self, forces: Floats) -> Floats:
         """Add this rank's share of nodal forces to their owners, and clear the ghosts."""
@@ -102,7 +105,7 @@ class Equilibrium:
                 raise IncrementError(f"no equilibrium after {MAX_ITERATIONS} Newton iterations")
             fresh = self._current is None
             if self._current is None:
-                self._tangent.assemble(self._material.tangent(state.points))
+                self._tangent.assemble(self._moduli(start, state))
                 self._current = self._tangent
             step = self._current.solve(-state.imbalance)
             following = self._search(start, state, step, MAX_HALVINGS if fresh else 0)
@@ -114,6 +117,10 @@ class Equilibrium:
             state = following or state
             history.append(state.residual)
         return state, [residual / (state.force_scale or 1) for residual in history]
+
+    def _moduli(self, start: State, state: State) -> Floats:
+        stress, tangent = state.points.stress, self._material.tangent(state.points)
+        return self._discretisation.kinematics.moduli(start.measure, state.measure, stress, tangent)
 
     def _search(self, start: State, state: State, step: Floats, halvings: int) -> State | None:
         """Shorten `step` until it lowers the residual, or at least the incremental energy."""
@@ -131,17 +138,21 @@ class Equilibrium:
     def _evaluate(
         self, start: State, displacement: Floats, load: Floats, near: PointState | None
     ) -> State:
-        operators = self._discretisation.operators
-        strain = (operators.strain @ displacement).reshape(-1, 3)
+        operators, kinematics = self._discretisation.operators, self._discretisation.kinematics
+        measure = operators.measure(displacement)
+        strain = start.points.strain + kinematics.increment(start.measure, measure)
         points = self._material.update(start.points, strain, near)
         internal = self.accumulate(
-            operators.force @ points.stress.ravel() + self._discretisation.hourglass @ displacement
+            operators.force @ kinematics.conjugate(measure, points.stress).ravel()
+            + self._discretisation.hourglass @ displacement
         )
         imbalance = internal - load
         # A failure travels with the sum, so that all ranks take the same branch.
         unbalanced = imbalance[self._free] @ imbalance[self._free]
-        rounding = self._rounding**2 * (displacement @ displacement)
+        # Only given displacements count here, or a runaway iterate would excuse its own residual.
+        given = np.abs(displacement[self._held]).max(initial=0)
+        rounding = (self._rounding * given) ** 2 * len(displacement)
         sums = [unbalanced if points.plastic.converged else np.inf, internal @ internal, rounding]
-        residual, size, floor = np.sqrt(total(self._comm, sums))
+        residual, size, floor = np.sqrt(total(self._comm, np.array(sums)))
         scale = max(start.force_scale, size, floor / TOLERANCE)
-        return State(displacement, load, points, imbalance, residual, scale)
+        return State(displacement, load, measure, points, imbalance, residual, scale)

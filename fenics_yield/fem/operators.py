@@ -1,6 +1,6 @@
 """B-operators and weights, evaluated by DOLFINx and handed out as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 
@@ -20,7 +20,8 @@ from fenics_yield.fem.space import (
     original_nodes,
     owned_cell_count,
 )
-from fenics_yield.material.elasticity import Elasticity, strain_rotation
+from fenics_yield.kinematics import FiniteStrain, Kinematics, SmallStrain, strain_rotation
+from fenics_yield.material.elasticity import Elasticity
 from fenics_yield.mechanics import Discretisation, Operators
 
 # The share of their elastic stiffness that hourglass modes keep. It is of the order of a
@@ -30,20 +31,28 @@ HOURGLASS_STIFFNESS = 0.005
 # Another process may be compiling the same code; DOLFINx would give up on it after 10 s.
 JIT_OPTIONS = {"timeout": 120}
 
+_GRADIENT_TO_STRAIN = np.array([[1, 0, 0, 0], [0, 0, 0, 1], [0, 1, 1, 0]])
+
 
 def voigt_strain(displacement: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
     gradient = ufl.grad(displacement)
     return ufl.as_vector([gradient[0, 0], gradient[1, 1], gradient[0, 1] + gradient[1, 0]])
 
 
+def flat_gradient(displacement: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
+    gradient = ufl.grad(displacement)
+    return ufl.as_vector([gradient[i, j] for i in range(2) for j in range(2)])
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """A displacement space with its thickness, rolling direction and quadrature."""
+    """A displacement space with its thickness, rolling direction, quadrature and kinematics."""
 
     space: dolfinx.fem.FunctionSpace
     thickness: float
     rolling_direction: float
     quadrature: Quadrature
+    kinematics: Kinematics
 
     @property
     def full_degree(self) -> int:
@@ -56,9 +65,14 @@ class Sheet:
 
     @property
     def rotation(self) -> Floats:
-        return strain_rotation(self.rolling_direction)
+        angle = np.radians(self.rolling_direction)
+        return strain_rotation(np.cos(angle), np.sin(angle))
 
-    def local_operators(self, degree: int) -> Operators:
+    @property
+    def is_finite(self) -> bool:
+        return self.kinematics == "finite"
+
+    def local_operators(self, degree: int, *, gradient: bool = False) -> Operators:
         """For the cells that this rank owns, in its own numbering."""
         domain = self.space.mesh
         points, weights = basix.make_quadrature(domain.basix_cell(), degree)
@@ -71,32 +85,44 @@ class Sheet:
             return compiled.eval(domain, cells)
 
         index_map = self.space.dofmap.index_map
+        b = tabulate(flat_gradient(ufl.TrialFunction(self.space)))
         return Operators(
-            b=self.rotation @ tabulate(voigt_strain(ufl.TrialFunction(self.space))),
+            b=b if gradient else self.rotation @ _GRADIENT_TO_STRAIN @ b,
             # The determinant is negative in a clockwise cell.
             weights=self.thickness * weights * np.abs(tabulate(ufl.JacobianDeterminant(domain))),
             dofs=node_dofs(self.space.dofmap.list[cells]),
             size=2 * (index_map.size_local + index_map.num_ghosts),
         )
 
-    def global_operators(self, degree: int) -> Operators:
+    def global_operators(self, degree: int, *, gradient: bool = False) -> Operators:
         """For the whole mesh, in the order in which it was given, on every rank."""
-        local, comm = self.local_operators(degree), self.space.mesh.comm
+        local, comm = self.local_operators(degree, gradient=gradient), self.space.mesh.comm
         cells = original_cells(self.space)
         dofs = node_dofs(original_nodes(self.space))[local.dofs]
         b, weights, dofs = (gather_rows(comm, a, cells) for a in (local.b, local.weights, dofs))
         return Operators(b, weights, dofs, size=2 * self.space.dofmap.index_map.size_global)
 
-    def discretise(self, elasticity: Elasticity, *, whole: bool) -> Discretisation:
-        """The operators and elastic matrices of the whole mesh, or of this rank's cells."""
+    def discretise(
+        self, elasticity: Elasticity, *, whole: bool, stiffening: Floats | None = None
+    ) -> Discretisation:
+        """The operators and elastic matrices of the whole mesh, or of this rank's cells.
+
+        `stiffening` (cells,) multiplies each cell's share of the stiffness matrix alone.
+        """
         operators_for = self.global_operators if whole else self.local_operators
-        full = operators_for(self.full_degree)
+        chosen = full = operators_for(self.full_degree)
         stiffness = full.stiffness(elasticity.stiffness)
-        if self.degree == self.full_degree:
-            return Discretisation(full, stiffness, csr_array(stiffness.shape))
-        centre = operators_for(self.degree)
-        unseen = stiffness - centre.stiffness(elasticity.stiffness)
-        return Discretisation(centre, stiffness, HOURGLASS_STIFFNESS * unseen)
+        hourglass = csr_array(stiffness.shape)
+        if self.degree != self.full_degree:
+            chosen = operators_for(self.degree)
+            hourglass = HOURGLASS_STIFFNESS * (stiffness - chosen.stiffness(elasticity.stiffness))
+        if stiffening is not None:
+            weighted = replace(full, weights=full.weights * stiffening[:, None])
+            stiffness = weighted.stiffness(elasticity.stiffness)
+        if self.is_finite:
+            gradients = operators_for(self.degree, gradient=True)
+            return Discretisation(gradients, FiniteStrain(self.rotation), stiffness, hourglass)
+        return Discretisation(chosen, SmallStrain(self.rotation), stiffness, hourglass)
 
 
 def export_discretisation(
@@ -104,5 +130,6 @@ def export_discretisation(
 ) -> Discretisation:
     """A test's operators in the order of its mesh, whatever the number of ranks."""
     space = displacement_space(test.mesh, comm)
-    sheet = Sheet(space, test.thickness, test.rolling_direction, test.quadrature)
-    return sheet.discretise(elasticity, whole=True)
+    sheet = Sheet(space, test.thickness, test.rolling_direction, test.quadrature, test.kinematics)
+    doubt = None if test.projection is None else test.projection.doubt
+    return sheet.discretise(elasticity, whole=True, stiffening=doubt)

@@ -54,6 +54,7 @@ def replay(
         thickness=test.thickness,
         rolling_direction=test.rolling_direction,
         quadrature=test.quadrature,
+        kinematics=test.kinematics,
     )
     grips = [(np.flatnonzero(np.isin(dofs, grip.dofs)), grip.axis) for grip in test.grips]
     owned = space.dofmap.index_map.size_local

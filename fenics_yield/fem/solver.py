@@ -16,6 +16,7 @@ from fenics_yield.fem.material_points import MaterialPoints
 from fenics_yield.fem.operators import JIT_OPTIONS, Sheet
 from fenics_yield.fem.parallel import gather_rows, total
 from fenics_yield.fem.space import original_cells, original_nodes
+from fenics_yield.kinematics import Kinematics
 from fenics_yield.material.model import Model
 from fenics_yield.mechanics import Fields
 
@@ -31,7 +32,7 @@ class Increment:
 
 
 class ForwardSolver:
-    """Small-strain plane-stress plasticity on linear triangles or quads, under MPI too.
+    """Plane-stress plasticity on linear triangles or quads, under MPI too.
 
     Change the values behind `bcs` and `load`, then call `advance`::
 
@@ -42,7 +43,7 @@ class ForwardSolver:
             print(solver.reaction(pull))
 
     `load` is a linear form that gives external forces in N. `yield_function` takes a UFL stress
-    vector to σ̄, and replaces the model's. `petsc_options` replace the default Cholesky solver.
+    vector to σ̄, and replaces the model's. `petsc_options` replace the default direct solver.
     With `reuse_tangent=False` every iteration is a full Newton step. All methods are collective.
     """
 
@@ -55,12 +56,13 @@ class ForwardSolver:
         thickness: float = 1.0,
         rolling_direction: float = 0.0,
         quadrature: Quadrature = "centre",
+        kinematics: Kinematics = "small",
         load: ufl.Form | None = None,
         yield_function: UflYieldFunction | None = None,
         reuse_tangent: bool = True,
         petsc_options: Mapping[str, object] | None = None,
     ) -> None:
-        self._sheet = _checked(Sheet(space, thickness, rolling_direction, quadrature))
+        self._sheet = _checked(Sheet(space, thickness, rolling_direction, quadrature, kinematics))
         self._comm = space.mesh.comm
         self._bcs = tuple(bcs)
         self._load = None if load is None else dolfinx.fem.form(load, jit_options=JIT_OPTIONS)
@@ -70,6 +72,7 @@ class ForwardSolver:
         self._material = MaterialPoints(surface, model.elasticity, model.hardening)
         discretisation = self._sheet.discretise(model.elasticity, whole=False)
         self._weights = discretisation.operators.weights
+        self._kinematics = discretisation.kinematics
         self._equilibrium = Equilibrium(
             self._sheet,
             discretisation,
@@ -127,16 +130,16 @@ class ForwardSolver:
             mean = np.einsum("cq,cq...->c...", self._weights / volume[:, None], grouped)
             return gather_rows(self._comm, mean, cells)
 
-        to_mesh_axes = np.linalg.inv(self._sheet.rotation).T
-        elastic_strain = points.stress @ np.linalg.inv(self._material.stiffness)
+        axes = self._kinematics.material_axes(self._state.measure)
+        elastic = points.stress @ np.linalg.inv(self._material.stiffness)
+        plastic = (points.p > 0)[:, None] * (points.strain - elastic)
+        strains = np.linalg.solve(axes, np.stack([points.strain, plastic], axis=-1))
         owned = self._state.displacement[: self._owned].reshape(-1, 2)
         return Fields(
             displacement=gather_rows(self._comm, owned, original_nodes(space)[: len(owned)]),
-            stress=by_cell(points.stress @ self._sheet.rotation),
-            strain=by_cell(points.strain @ to_mesh_axes),
-            plastic_strain=by_cell(
-                (points.p > 0)[:, None] * (points.strain - elastic_strain) @ to_mesh_axes
-            ),
+            stress=by_cell(np.einsum("ni,nij->nj", points.stress, axes)),
+            strain=by_cell(strains[..., 0]),
+            plastic_strain=by_cell(strains[..., 1]),
             equivalent_stress=by_cell(self._material.surface.equivalent(points.stress)),
             equivalent_plastic_strain=by_cell(points.p),
             area=gather_rows(self._comm, volume / self._sheet.thickness, cells),
@@ -181,4 +184,6 @@ def _checked(sheet: Sheet) -> Sheet:
         raise InputError(f"rolling_direction: must be finite, not {sheet.rolling_direction}")
     if sheet.quadrature not in ("centre", "full"):
         raise InputError(f"quadrature: must be 'centre' or 'full', not {sheet.quadrature!r}")
+    if sheet.kinematics not in ("small", "finite"):
+        raise InputError(f"kinematics: must be 'small' or 'finite', not {sheet.kinematics!r}")
     return sheet

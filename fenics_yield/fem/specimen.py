@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 import gmsh
 from pydantic import Field, model_validator
 
-from fenics_yield.errors import InputError
 from fenics_yield.experiment.mesh import MAX_CELLS
+from fenics_yield.experiment.mesher import gmsh_model
 from fenics_yield.schema import Format, Positive, Real, Schema
 
 
@@ -55,32 +55,11 @@ TWO_VOID_PLATE = Plate(
 
 def write_plate_mesh(plate: Plate, path: Path, source: str) -> None:
     """Mesh the plate into a .msh file with the groups left, right, bottom, top, voids, sheet."""
-    started_here = not gmsh.isInitialized()
-    if started_here:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-    options = {
-        "General.Terminal": 0,
-        "Mesh.MeshSizeMin": plate.mesh_size,
-        "Mesh.MeshSizeMax": plate.mesh_size,
-        "Mesh.RecombineAll": int(plate.cells == "quads"),
-        "Mesh.RecombinationAlgorithm": 3,  # full-quad: leaves no triangle behind
-    }
-    earlier = {name: gmsh.option.getNumber(name) for name in options}
-    try:
-        for name, value in options.items():
-            gmsh.option.setNumber(name, value)
-        gmsh.model.add("fenics-yield plate")
+    failure = f"{source}: the plate cannot be meshed"
+    with gmsh_model(plate.mesh_size, quads=plate.cells == "quads", failure=failure):
         _name_groups(plate, _draw(plate))
         gmsh.model.mesh.generate(2)
         gmsh.write(str(path))
-    except Exception as error:  # Gmsh raises nothing more specific
-        raise InputError(f"{source}: the plate cannot be meshed: {error}") from None
-    finally:
-        gmsh.model.remove()
-        for name, value in earlier.items():
-            gmsh.option.setNumber(name, value)
-        if started_here:
-            gmsh.finalize()
 
 
 def _draw(plate: Plate) -> list[tuple[int, int]]:

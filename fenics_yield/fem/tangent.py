@@ -11,7 +11,7 @@ import ufl
 from petsc4py import PETSc
 
 from fenics_yield.common import Floats, Indices
-from fenics_yield.fem.operators import HOURGLASS_STIFFNESS, JIT_OPTIONS, Sheet, voigt_strain
+from fenics_yield.fem.operators import HOURGLASS_STIFFNESS, JIT_OPTIONS, Sheet, flat_gradient, voigt_strain
 
 _prefixes = (f"fenics_yield_{number}_" for number in itertools.count())
 
@@ -27,28 +27,33 @@ class TangentMatrix:
         self, sheet: Sheet, elastic: Floats, held: Indices, petsc_options: Mapping[str, object]
     ) -> None:
         domain = sheet.space.mesh
-        element = basix.ufl.quadrature_element(domain.basix_cell(), (3, 3), degree=sheet.degree)
+        measure = flat_gradient if sheet.is_finite else voigt_strain
+        trial = measure(ufl.TrialFunction(sheet.space))
+        shape = 2 * trial.ufl_shape
+        element = basix.ufl.quadrature_element(domain.basix_cell(), shape, degree=sheet.degree)
         quadrature_space = dolfinx.fem.functionspace(domain, element)
         self._moduli = dolfinx.fem.Function(quadrature_space)
         self._point_dofs = quadrature_space.dofmap.list.ravel()
         self._sheet = sheet
         self._held = held.astype(PETSc.IntType)
-        self._form = dolfinx.fem.form(self._bilinear_form(elastic), jit_options=JIT_OPTIONS)
+        work = ufl.inner(self._moduli * trial, measure(ufl.TestFunction(sheet.space)))
+        self._form = dolfinx.fem.form(work * ufl.dx(degree=sheet.degree), jit_options=JIT_OPTIONS)
+        is_reduced = sheet.degree != sheet.full_degree
+        self._hourglass = self._hourglass_matrix(elastic) if is_reduced else None
         self._matrix = dolfinx.fem.petsc.create_matrix(self._form)
         self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
         self._right, self._solution = (dolfinx.fem.Function(sheet.space) for _ in range(2))
         self._solver = self._create_solver(petsc_options)
 
-    def assemble(self, tangent: Floats) -> None:
-        """Assemble from dσ/dε (owned points, 3, 3) in material axes."""
-        rotation = self._sheet.rotation
-        in_mesh_axes = tangent.reshape(-1, 9) @ (
-            self._sheet.thickness * np.kron(rotation, rotation)
-        )
-        self._moduli.x.array.reshape(-1, 9)[self._point_dofs[: len(tangent)]] = in_mesh_axes
+    def assemble(self, moduli: Floats) -> None:
+        """Assemble from D (owned points, k, k) in the mesh's axes."""
+        at_points = self._moduli.x.array.reshape(-1, *moduli.shape[1:])
+        at_points[self._point_dofs[: len(moduli)]] = self._sheet.thickness * moduli
         self._matrix.zeroEntries()
         dolfinx.fem.petsc.assemble_matrix(self._matrix, self._form)
         self._matrix.assemble()
+        if self._hourglass is not None:
+            self._matrix.axpy(1.0, self._hourglass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         self._matrix.zeroRowsColumnsLocal(self._held, 1.0)
 
     def solve(self, forces: Floats) -> Floats:
@@ -62,31 +67,29 @@ class TangentMatrix:
         self._solution.x.array[self._held] = 0
         return self._solution.x.array.copy()
 
-    def _bilinear_form(self, elastic: Floats) -> ufl.Form:
-        sheet = self._sheet
+    def _hourglass_matrix(self, elastic: Floats) -> PETSc.Mat:
+        """The constant part of K. With both rules in one form, the compiled result is inexact."""
+        sheet, matrix = self._sheet, dolfinx.fem.petsc.create_matrix(self._form)
         trial = voigt_strain(ufl.TrialFunction(sheet.space))
         test = voigt_strain(ufl.TestFunction(sheet.space))
-        chosen, full = (
-            ufl.dx(sheet.space.mesh, degree=d) for d in (sheet.degree, sheet.full_degree)
-        )
-        form = ufl.inner(self._moduli * trial, test) * chosen
-        if sheet.degree == sheet.full_degree:
-            return form
-        weak = dolfinx.fem.Constant(
-            sheet.space.mesh, HOURGLASS_STIFFNESS * sheet.thickness * elastic
-        )
-        hourglass = ufl.inner(weak * trial, test)
-        return form + hourglass * full - hourglass * chosen
+        for sign, degree in ((1, sheet.full_degree), (-1, sheet.degree)):
+            weak = sign * HOURGLASS_STIFFNESS * sheet.thickness * elastic
+            work = ufl.inner(dolfinx.fem.Constant(sheet.space.mesh, weak) * trial, test)
+            form = dolfinx.fem.form(work * ufl.dx(degree=degree), jit_options=JIT_OPTIONS)
+            dolfinx.fem.petsc.assemble_matrix(matrix, form)
+        matrix.assemble()
+        return matrix
 
     def _create_solver(self, chosen: Mapping[str, object]) -> PETSc.KSP:
-        comm = self._sheet.space.mesh.comm
-        settings: dict[str, object] = {"ksp_type": "preonly", "pc_type": "cholesky"}
+        comm, symmetric = self._sheet.space.mesh.comm, not self._sheet.is_finite
+        factors = "cholesky" if symmetric else "lu"
+        settings: dict[str, object] = {"ksp_type": "preonly", "pc_type": factors}
         if comm.size > 1:
             settings["pc_factor_mat_solver_type"] = "mumps"
         else:
             settings["pc_factor_mat_ordering_type"] = "metisnd"
         solver, prefix, database = PETSc.KSP().create(comm), next(_prefixes), PETSc.Options()
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         solver.setOperators(self._matrix)
         solver.setOptionsPrefix(prefix)

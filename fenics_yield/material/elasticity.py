@@ -1,4 +1,4 @@
-"""Isotropic elasticity in plane stress, and the turn into material axes."""
+"""Isotropic elasticity in plane stress."""
 
 from typing import Annotated
 
@@ -20,14 +20,3 @@ class Elasticity(Schema):
         """C (3, 3), from (εxx, εyy, γxy) to (σxx, σyy, σxy)."""
         nu = self.poisson
         return self.young / (1 - nu**2) * np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]])
-
-
-def strain_rotation(degrees: float) -> Floats:
-    """T (3, 3) that gives engineering strain in axes turned anticlockwise by `degrees`.
-
-    Work is invariant, so Tᵀ takes a stress in the turned axes back to x and y.
-    """
-    c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-    return np.array(
-        [[c * c, s * s, c * s], [s * s, c * c, -c * s], [-2 * c * s, 2 * c * s, c * c - s * s]]
-    )

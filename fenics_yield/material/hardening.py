@@ -2,12 +2,17 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from fenics_yield.material.yield_function import Scalar
 from fenics_yield.schema import NonNegative, Positive, Schema, choose
+
+MAX_TABLE_ROWS = 1000
+
+Fraction = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
 
 
 class Hardening(Schema):
@@ -46,7 +51,7 @@ class Swift(Hardening):
 
     K: Positive
     eps0: Positive
-    n: Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
+    n: Fraction
 
     def __call__(self, p: Scalar) -> Scalar:
         return self.K * (self.eps0 + p) ** self.n
@@ -71,7 +76,81 @@ class Voce(Hardening):
         return self.Q * self.b * math.e ** (-self.b * p)
 
 
-LAWS: dict[str, type[Hardening]] = {law.law: law for law in (Linear, Swift, Voce)}
+class SwiftVoce(Hardening):
+    """R = weight × Swift's law + (1 − weight) × Voce's."""
+
+    law = "swift_voce"
+
+    K: Positive
+    eps0: Positive
+    n: Fraction
+    sigma0: Positive
+    Q: NonNegative
+    b: NonNegative
+    weight: Fraction = 0.5
+
+    def __call__(self, p: Scalar) -> Scalar:
+        swift, voce = self._parts()
+        return self.weight * swift(p) + (1 - self.weight) * voce(p)
+
+    def slope(self, p: Scalar) -> Scalar:
+        swift, voce = self._parts()
+        return self.weight * swift.slope(p) + (1 - self.weight) * voce.slope(p)
+
+    def _parts(self) -> tuple[Swift, Voce]:
+        swift = Swift.model_construct(K=self.K, eps0=self.eps0, n=self.n)
+        return swift, Voce.model_construct(sigma0=self.sigma0, Q=self.Q, b=self.b)
+
+
+class Table(Hardening):
+    """Straight lines through the points (`plastic_strain`, `stress`). The last one goes on."""
+
+    law = "table"
+
+    plastic_strain: Annotated[
+        tuple[NonNegative, ...], Field(min_length=2, max_length=MAX_TABLE_ROWS)
+    ]
+    stress: tuple[Positive, ...]
+
+    def __call__(self, p: Scalar) -> Scalar:
+        first, *bends = self._bends()
+        ramps = (change * _is_past(p, knot) * (p - knot) for knot, change in bends)
+        return sum(ramps, self.stress[0] + first[1] * p)
+
+    def slope(self, p: Scalar) -> Scalar:
+        first, *bends = self._bends()
+        return sum((change * _is_past(p, knot) for knot, change in bends), first[1] + 0 * p)
+
+    def _bends(self) -> list[tuple[float, float]]:
+        """Each knot but the last, with the change of slope there."""
+        points = zip(self.plastic_strain, self.stress, strict=True)
+        slopes = [0.0, *((r1 - r0) / (p1 - p0) for (p0, r0), (p1, r1) in pairwise(points))]
+        return list(zip(self.plastic_strain, (b - a for a, b in pairwise(slopes)), strict=False))
+
+    @model_validator(mode="after")
+    def _require_a_rising_curve(self) -> Self:
+        if len(self.stress) != len(self.plastic_strain):
+            raise ValueError(f"{len(self.stress)} stresses for {len(self.plastic_strain)} strains")
+        if self.plastic_strain[0] != 0:
+            raise ValueError("plastic_strain must start at 0")
+        for row in range(1, len(self.stress)):
+            if self.plastic_strain[row] < self.plastic_strain[row - 1] + 1e-9:
+                raise ValueError(f"plastic_strain must rise, and entry {row + 1} does not")
+            if self.stress[row] < self.stress[row - 1]:
+                raise ValueError(f"stress must not fall, and entry {row + 1} does")
+        return self
+
+
+def _is_past(p: Scalar, knot: float) -> Scalar:
+    """1 from the knot on, and 0 before it."""
+    if hasattr(p, "ufl_shape"):
+        from ufl import conditional, ge  # only those who pass UFL wait for it
+
+        return conditional(ge(p, knot), 1.0, 0.0)
+    return (p.real >= knot) + 0 * p.real
+
+
+LAWS: dict[str, type[Hardening]] = {law.law: law for law in (Linear, Swift, Voce, SwiftVoce, Table)}
 
 AnyHardening = Annotated[Hardening, BeforeValidator(lambda data: choose(data, "law", LAWS))]
 

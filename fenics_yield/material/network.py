@@ -1,7 +1,8 @@
 """The smooth convex network, as a finished yield function."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field
 
 from fenics_yield.material.classical import Exponent
@@ -25,6 +26,10 @@ class SmoothNetwork(YieldFunction):
     weights: Annotated[tuple[tuple[Row, Row, Row], ...], Field(min_length=1, max_length=128)]
     exponent: Exponent
     rounding: Positive
+
+    def times(self, factor: float) -> Self:
+        weights = (factor * np.array(self.weights)).tolist()
+        return type(self)(weights=weights, exponent=self.exponent, rounding=factor * self.rounding)
 
     def formula(self, sxx: Scalar, syy: Scalar, sxy: Scalar) -> Scalar:
         # Dividing by the largest weight keeps high powers in range.

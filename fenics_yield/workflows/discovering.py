@@ -13,12 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from fenics_yield.common import Progress, silent
 from fenics_yield.discovery.balance import ForceBalance
-from fenics_yield.discovery.default_method import MAX_PASSES, fit_default
+from fenics_yield.discovery.default_method import MAX_PASSES, fit_default, rough_rim_factor
 from fenics_yield.discovery.loss import EquilibriumLoss
 from fenics_yield.discovery.paper.method import EPOCHS, fit_paper
 from fenics_yield.discovery.paper.settings import PaperMethod
 from fenics_yield.discovery.uncertainty import DIRECTIONS
 from fenics_yield.errors import ComputationError, InputError
+from fenics_yield.experiment.filtering import filtered
 from fenics_yield.experiment.study import Study
 from fenics_yield.experiment.study_file import load_study
 from fenics_yield.fem.operators import export_discretisation
@@ -27,6 +28,7 @@ from fenics_yield.report.pages import discovery_page
 from fenics_yield.results import Discovery
 from fenics_yield.schema import Count, Schema, Seed, parse
 from fenics_yield.workflows.advising import next_test
+from fenics_yield.workflows.edges import settle_edges
 
 type Method = Literal["gauss-newton", "paper"] | PaperMethod
 
@@ -92,9 +94,15 @@ def fit(
 ) -> Discovery:
     """The fit alone, with any failures listed in the result."""
     with _one_thread_a_library():
-        balances = force_balances(study)
         if method == "gauss-newton":
+
+            def rim_factor(trial: Study) -> float:
+                return rough_rim_factor(trial, force_balances(trial), progress)
+
+            study = settle_edges(study, rim_factor, progress)
+            balances = force_balances(study)
             return fit_default(study, balances, seeds, epochs or MAX_PASSES, progress)
+        balances = force_balances(study, raw=True)
         settings = method if isinstance(method, PaperMethod) else PaperMethod()
         return fit_paper(
             study,
@@ -112,8 +120,9 @@ def equilibrium_loss(study: Study | PathLike) -> EquilibriumLoss:
     return EquilibriumLoss(force_balances(load_study(study)))
 
 
-def force_balances(study: Study) -> list[ForceBalance]:
-    return [ForceBalance(t, export_discretisation(t, study.elasticity)) for t in study.tests]
+def force_balances(study: Study, *, raw: bool = False) -> list[ForceBalance]:
+    tests = study.tests if raw else map(filtered, study.tests)
+    return [ForceBalance(test, export_discretisation(test, study.elasticity)) for test in tests]
 
 
 @contextmanager

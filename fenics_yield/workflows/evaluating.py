@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from fenics_yield.common import Floats
 from fenics_yield.errors import InputError
-from fenics_yield.experiment.table import STRESS, read_table
+from fenics_yield.experiment.headings import STRESS
+from fenics_yield.experiment.table import read_table
 from fenics_yield.files import PathLike
 from fenics_yield.material.model import Model, load_model
 
@@ -30,7 +31,7 @@ def evaluate(model: Model | PathLike, stress: ArrayLike | PathLike) -> Evaluatio
     """
     yield_function = load_model(model).yield_function
     if isinstance(stress, str | os.PathLike):
-        values = read_table(Path(stress), ("sxx", "syy", "sxy"), STRESS).values
+        values = read_table(Path(stress), ("sxx", "syy", "sxy"), STRESS)
     else:
         values = np.asarray(stress, dtype=float)
     if values.shape[-1:] != (3,) or not np.isfinite(values).all():

@@ -11,7 +11,7 @@ import numpy as np
 
 from fenics_yield.common import Progress, silent
 from fenics_yield.errors import InputError
-from fenics_yield.experiment.frames import require_size
+from fenics_yield.experiment.cloud import require_size
 from fenics_yield.experiment.mesh import Mesh
 from fenics_yield.experiment.noise import correlated_noise
 from fenics_yield.experiment.study import MeasuredTest, Quadrature, Study
@@ -21,6 +21,7 @@ from fenics_yield.fem.parallel import on_root
 from fenics_yield.fem.paraview import FRAME_PATTERN, write_fields
 from fenics_yield.fem.replay import replay
 from fenics_yield.files import PathLike, require_output_folder, staged
+from fenics_yield.kinematics import Kinematics
 from fenics_yield.material.model import Model, load_smooth_model
 from fenics_yield.mechanics import Fields
 from fenics_yield.schema import Count, NonNegative, Positive, Real, Schema, Seed, parse
@@ -42,7 +43,9 @@ class _Settings(Schema):
     thickness: Positive
     rolling_direction: Real
     quadrature: Quadrature
+    kinematics: Kinematics
     noise: NonNegative
+    white_noise: NonNegative
     seed: Seed
 
 
@@ -59,7 +62,9 @@ def simulate(
     thickness: float = 1.0,
     rolling_direction: float = 0.0,
     quadrature: Quadrature = "centre",
+    kinematics: Kinematics = "small",
     noise: float = 0.0,
+    white_noise: float = 0.0,
     seed: int = 0,
     csv_frames: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
@@ -68,8 +73,10 @@ def simulate(
     """Solve the load cases, and record displacements and forces at each `every`-th increment.
 
     `specimen` is a plate definition or a mesh file; the default is the two-void plate. Grips
-    move by `displacement` mm in all. `noise` is the deviation, in mm, of correlated noise on
-    the recorded displacements. Collective over `comm`; every rank gets the whole result.
+    move by `displacement` mm in all. `noise` and `white_noise` are the deviations, in mm, of
+    correlated and of independent noise on the recorded displacements.
+
+    Collective over `comm`; every rank gets the whole result.
     """
     given = locals()
     settings = parse(_Settings, {key: given[key] for key in _Settings.model_fields}, "simulate")
@@ -97,21 +104,23 @@ def simulate(
         )
         fields[loading.name] = solution.fields
     study = Study(material.elasticity, material.hardening, tuple(tests))
-    result = Simulation(add_noise(study, noise, seed) if noise else study, fields)
+    result = Simulation(add_noise(study, noise, seed, white=white_noise), fields)
     if out is not None:
         on_root(comm, lambda: write_simulation(result, prepared, Path(out), csv_frames=csv_frames))
     return result
 
 
-def add_noise(study: Study, amplitude: float, seed: int) -> Study:
-    """The same study with correlated noise on its displacements."""
+def add_noise(study: Study, amplitude: float, seed: int, *, white: float = 0.0) -> Study:
+    """The same study with correlated and white noise on its displacements."""
     generator = np.random.default_rng(seed)
     tests = []
     for test in study.tests:
-        noise = correlated_noise(test.mesh.points, len(test.displacements), generator)
-        tests.append(
-            dataclasses.replace(test, displacements=test.displacements + amplitude * noise)
-        )
+        noisy = test.displacements
+        if amplitude:
+            noisy = noisy + amplitude * correlated_noise(test.mesh.points, len(noisy), generator)
+        if white:
+            noisy = generator.normal(noisy, white)
+        tests.append(dataclasses.replace(test, displacements=noisy))
     return dataclasses.replace(study, tests=tuple(tests))
 
 
@@ -141,5 +150,6 @@ def _loading(name: str, mesh: Mesh, settings: _Settings) -> tuple[MeasuredTest, 
         rolling_direction=settings.rolling_direction,
         displacements=amounts[:, None, None] * movement,
         grips=grips,
+        kinematics=settings.kinematics,
     )
     return test, np.diff(recorded).tolist()

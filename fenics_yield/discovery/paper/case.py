@@ -28,7 +28,8 @@ class Case:
     @classmethod
     def of(cls, balance: ForceBalance, method: PaperMethod) -> "Case":
         test, count = balance.test, len(balance.strain_increments)
-        nodal = eye_array(balance.stress_to_force.shape[0], format="csr")
+        stress_to_force = balance.stress_to_force(0)  # at small strain, that of every frame
+        nodal = eye_array(stress_to_force.shape[0], format="csr")
         sums = [csr_array(nodal[grip.dofs].sum(axis=0)[None]) for grip in test.measured_grips]
         rows = csr_array(vstack([nodal[balance.free], *sums]))
         external = np.pad(test.forces, ((0, 0), (len(balance.free), 0)))
@@ -37,7 +38,7 @@ class Case:
         first = int(test.displacements.any(axis=(1, 2)).argmax())
         return cls(
             strain_increments=balance.strain_increments[first:],
-            to_force=csr_array(rows @ balance.stress_to_force),
+            to_force=csr_array(rows @ stress_to_force),
             external=np.diff(external[first:], axis=0, prepend=0),
             selected=np.array([method.is_selected(n) for n in range(1, count - first + 1)]),
             weight=method.case_weights.get(test.name, 1.0),

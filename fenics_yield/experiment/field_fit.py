@@ -1,0 +1,127 @@
+"""Least squares from scattered points to the nodes of a mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.linalg import LinearOperator, cg
+
+from fenics_yield.common import Floats, Indices, Progress
+from fenics_yield.experiment.cloud import PointCloud
+from fenics_yield.experiment.mesh import Mesh
+from fenics_yield.experiment.smoothness import factorised, roughness
+
+# The weight of a node's smoothness, beside that of all the points around a typical node.
+_SMOOTHING = 0.2
+
+# A point this many cell sizes from the fitted field was miscorrelated.
+_WILD = 0.2
+
+_QUAD_CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+
+
+@dataclass(frozen=True, eq=False)
+class FittedField:
+    """Displacements (frames, nodes, 2), the points' noise in mm, and counts of unused values.
+
+    `support` (nodes,) is how many points stand behind each node, over that for a typical node.
+    """
+
+    displacements: Floats
+    support: Floats
+    noise: float | None
+    outside: int
+    wild: int
+
+
+def fit_field(cloud: PointCloud, mesh: Mesh, progress: Progress, task: str) -> FittedField:
+    """Gaps and edges without points are filled by continuing the strain linearly.
+
+    Cells cannot follow the true field exactly, so losing a point would shift the fit, and look
+    like strain. A lost point therefore keeps the misfit that it last had.
+    """
+    inside, shapes = interpolation(mesh, cloud.points)
+    rough = roughness(mesh)
+    support = shapes.power(2).sum(axis=0)
+    typical = np.median(support[support > 0])
+    system = _System(shapes, _SMOOTHING * typical * (rough.T @ rough))
+    limit = _WILD * np.median(mesh.edge_lengths)
+    fields = np.empty((len(cloud.displacements), len(mesh.points), 2))
+    misfit, changes, wild = np.zeros((len(inside), 2)), [], 0
+    for number, frame in enumerate(cloud.displacements):
+        measured = frame[inside]
+        usable = ~np.isnan(measured[:, 0])
+        for attempt in range(6):
+            fields[number] = system.solve(np.where(usable[:, None], measured, misfit), usable)
+            found = measured - shapes @ fields[number]
+            miss = np.where(usable, np.abs(found).max(axis=1), 0)
+            # A wild point drags its neighbours along, so only the worst go at each attempt.
+            worst = miss > max(limit, 0.3 * miss.max())
+            if attempt == 5 or not worst.any():
+                break
+            usable, wild = usable & ~worst, wild + int(worst.sum())
+        if number and usable.any():
+            changes.append(np.median(np.abs(found - misfit)[usable]))
+        misfit[usable] = found[usable]
+        progress(task, number + 1, len(fields), "")
+    # The misfit's slow part is the cells' error. Its change between frames is mostly noise.
+    spare = 1 - len(mesh.points) / len(inside)
+    has_noise = changes and spare > 0.3
+    noise = float(np.median(changes) / 0.6745 / np.sqrt(2 * spare)) if has_noise else None
+    return FittedField(fields, support / typical, noise, len(cloud.points) - len(inside), wild)
+
+
+def interpolation(mesh: Mesh, points: Floats) -> tuple[Indices, csr_array]:
+    """Which points lie on the mesh, and the shape functions (those points, nodes) at them."""
+    tree = shapely.STRtree(shapely.polygons(mesh.points[mesh.cells]))
+    reach = 0.02 * np.median(mesh.edge_lengths)
+    located = shapely.points(points)
+    hits = tree.query(located, "intersects")
+    missed = np.setdiff1d(np.arange(len(points)), hits[0])
+    near, cells = tree.query(located[missed], "dwithin", distance=reach)
+    inside, first = np.unique(np.append(hits[0], missed[near]), return_index=True)
+    nodes = mesh.cells[np.append(hits[1], cells)[first]]
+    values = _shape_functions(mesh.points[nodes] - points[inside, None])
+    starts = np.arange(0, nodes.size + 1, nodes.shape[1])
+    shape = (len(inside), len(mesh.points))
+    return inside, csr_array((values.ravel(), nodes.ravel(), starts), shape=shape)
+
+
+def _shape_functions(corners: Floats) -> Floats:
+    """Their values (n, 3 or 4) at the origin, for cells with these corners (n, 3 or 4, 2)."""
+    if corners.shape[1] == 3:
+        return np.linalg.inv(np.pad(corners, ((0, 0), (0, 0), (1, 0)), constant_values=1))[:, 0]
+    local = np.zeros((len(corners), 1, 2))
+    for _ in range(8):  # Newton's method on the bilinear map
+        factors = (1 + local * _QUAD_CORNERS) / 2
+        values = factors.prod(axis=2)
+        jacobian = corners.mT @ (factors[..., ::-1] * _QUAD_CORNERS / 2)
+        step = np.linalg.solve(jacobian, corners.mT @ values[..., None]).mT
+        local = np.clip(local - step, -1.1, 1.1)
+    return values
+
+
+class _System:
+    """The normal equations. One factorisation serves all frames that lose few points."""
+
+    def __init__(self, shapes: csr_array, smoothness: csr_array) -> None:
+        self._shapes = shapes
+        whole = shapes.T @ shapes + smoothness
+        self._whole = whole + 1e-12 * whole.diagonal().max() * eye_array(whole.shape[0])
+        self._factorise(self._whole)
+
+    def solve(self, targets: Floats, usable: np.ndarray) -> Floats:
+        lost = self._shapes[~usable]
+        matrix, right = self._whole - lost.T @ lost, self._shapes.T @ targets
+        columns = []
+        for column in right.T:
+            found, failed = cg(matrix, column, rtol=1e-12, maxiter=25, M=self._inverse)
+            if failed:
+                self._factorise(matrix)
+                found = self._inverse @ column
+            columns.append(found)
+        return np.stack(columns, axis=1)
+
+    def _factorise(self, matrix: csr_array) -> None:
+        self._inverse = LinearOperator(matrix.shape, factorised(matrix).solve, dtype=float)

@@ -1,0 +1,66 @@
+"""All frames of a test in one HDF5 file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fenics_yield.common import Floats
+from fenics_yield.errors import InputError
+from fenics_yield.experiment.cloud import PointCloud, Recording, require_size
+from fenics_yield.experiment.hdf5 import h5py
+from fenics_yield.files import require_file
+
+SUFFIXES = (".h5", ".hdf5", ".hdf")
+_MAX_MEGABYTES = 20_000
+
+
+def write_hdf5(path: Path, points: Floats, displacements: Floats) -> None:
+    with h5py.File(path, "w") as file:
+        file.attrs["format"] = 1
+        file["points"], file["displacements"] = points, displacements
+
+
+def read_hdf5(path: Path, *, scale: float, y_is_down: bool) -> Recording:
+    require_file(path, max_megabytes=_MAX_MEGABYTES)
+    try:
+        with h5py.File(path, "r") as file:
+            if not np.array_equal(file.attrs.get("format", 1), 1):
+                raise InputError(f"{path}: this release reads format 1, not {file.attrs['format']}")
+            points, frames = (_dataset(path, file, name) for name in ("points", "displacements"))
+            if points.ndim != 2 or points.shape[1] != 2 or frames.shape[1:] != points.shape:
+                raise InputError(
+                    f"{path}: 'points' must be (n, 2) and 'displacements' (frames, n, 2), "
+                    f"not {points.shape} and {frames.shape}"
+                )
+            require_size(str(path), len(frames), len(points))
+            points, frames = np.asarray(points, dtype=float), np.asarray(frames, dtype=float)
+    except OSError as error:
+        raise InputError(f"{path}: not a whole HDF5 file; is it cut off? ({error})") from None
+
+    def refusal(name: str, wrong: np.ndarray) -> InputError | None:
+        index = [int(i) for i in np.unravel_index(wrong.argmax(), wrong.shape)]
+        return InputError(f"{path}: {name}{index} is not a finite number") if wrong.any() else None
+
+    lost = np.isnan(frames)
+    if fault := refusal("points", ~np.isfinite(points)) or refusal("displacements", np.isinf(frames)):
+        raise fault
+    frames[lost.any(axis=2)] = np.nan
+    for array in (points, frames):
+        array *= (scale, -scale if y_is_down else scale)
+    sources = tuple(f"{path}: displacements[{frame}]" for frame in range(len(frames)))
+    return Recording(
+        PointCloud(points, frames, sources),
+        layout="HDF5",
+        is_plain=True,
+        place=lambda row: f"{path}: points[{row}]",
+        first_gap=refusal("displacements", lost),
+    )
+
+
+def _dataset(path: Path, file: h5py.File, name: str) -> h5py.Dataset:
+    found = file.get(name)
+    if not isinstance(found, h5py.Dataset):
+        raise InputError(f"{path}: the dataset {name!r} is missing (found {', '.join(file)})")
+    if found.dtype.kind not in "fiu" or not found.size:
+        raise InputError(f"{path}: the dataset {name!r} holds no numbers")
+    return found

@@ -1,0 +1,44 @@
+"""Column headings: their words and their units."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+LENGTH = {"mm": 1.0, "m": 1e3, "cm": 10.0, "μm": 1e-3, "um": 1e-3, "in": 25.4}
+FORCE = {"n": 1.0, "kn": 1e3, "dan": 10.0, "lbf": 4.4482216152605}
+STRESS = {"mpa": 1.0, "n/mm2": 1.0, "n/mm^2": 1.0, "gpa": 1e3, "kpa": 1e-3, "pa": 1e-6}
+TIME = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "min": 60.0}
+PIXELS = ("px", "pix", "pixel", "pixels")
+
+KNOWN_UNITS = {*LENGTH, *FORCE, *STRESS, *TIME, *PIXELS, "v", "%"}
+
+_BRACKETED = re.compile(r"(.*?)[\[(]([^\[(]*)[\])]")
+_TRAILING = re.compile(r"(.+?)(?:\s+in\s+|[\s_/,]+)(mm|μm|um|kn|n|mpa|gpa|px|pixels?|ms|s)")
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """Without letter case, spacing or quotes."""
+    return re.sub(r"[\s_'\"#\ufeff-]", "", unicodedata.normalize("NFKC", name)).lower()
+
+
+@lru_cache(maxsize=4096)
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """`Force [kN]`, `Force (kN)` and `Force_kN` all give ("force", "kn")."""
+    text = unicodedata.normalize("NFKC", heading).strip(" \t'\"#\ufeff").lower()
+    match = _BRACKETED.fullmatch(text) or _TRAILING.fullmatch(text)
+    return (match[1].strip(), plain(match[2])) if match else (text, "")
+
+
+def words(heading: str) -> list[str]:
+    """The words of a heading's name, in lower case and without accents."""
+    bare = unicodedata.normalize("NFKD", name_and_unit(heading)[0]).encode("ascii", "ignore")
+    return re.findall(r"[a-z]+|[0-9]+", bare.decode())
+
+
+def matches(headings: list[str], column: str) -> list[int]:
+    """Exact names win, then names equal but for case and spacing, then those with a unit."""
+    for reduce in (str, plain):
+        if found := [i for i, name in enumerate(headings) if reduce(name) == reduce(column)]:
+            return found
+    return [i for i, name in enumerate(headings) if plain(name_and_unit(name)[0]) == plain(column)]

@@ -1,0 +1,188 @@
+"""What the columns of a frame mean, and the conventions of the program that wrote it."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+from fenics_yield.errors import InputError
+from fenics_yield.experiment.headings import LENGTH, PIXELS, name_and_unit, plain, words
+from fenics_yield.experiment.table import Table
+
+type Coordinates = Literal["reference", "deformed"]
+type YAxis = Literal["up", "down"]
+
+REQUIRED = ("x", "y", "ux", "uy")
+
+_DISPLACEMENT = ("disp", "verschieb", "deplac", "desplaz", "spostam", "desloc", "verplaats")
+_POSITION = ("coor", "koord", "pos", "subset", "model", "world", "ref", "initial")
+_IN_IMAGE = {"pic", "image", "img", "bild", "imagen", *PIXELS}
+_CALIBRATED = {"model", "c", "world"}
+_FILLER = {"d", "u", "c", "0", "in", "en", "de", "selon", "direction", "richtung", "component"}
+_FILLER |= {"out", "of", "plane"}
+_MOVEMENTS = {"u": "x", "v": "y", "w": "z"} | {f"{d}{a}": a for d in "ud" for a in "xyz"}
+_TIMES = {"time", "zeit", "temps", "tiempo", "tempo", "timestamp", "t"}
+
+
+@dataclass(frozen=True)
+class Vendor:
+    """`recognises` is given the headings, without case, spacing or units, and the title."""
+
+    name: str
+    recognises: Callable[[set[str], str], object]
+    coordinates: Coordinates
+    y_axis: YAxis
+    in_pixels: bool = False  # unless a column is marked as calibrated
+
+
+PLAIN = Vendor("plain", lambda names, _: names & {"ux", "uy"}, "reference", "up")
+VIC = Vendor("VIC", lambda names, _: {"sigma", "u", "v"} <= names, "reference", "up")
+
+VENDORS = (
+    Vendor(
+        "MatchID",
+        lambda names, _: names & {"xpic", "coor.x"} or any(n[:5] == "disp." for n in names),
+        "deformed",
+        "down",
+    ),
+    Vendor(
+        "DICe",
+        lambda names, title: {"coordinatex", "displacementx"} <= names or "(dice)" in title,
+        "reference",
+        "down",
+        in_pixels=True,
+    ),
+    Vendor("pyvale", lambda names, _: "subsetx" in names, "reference", "down", in_pixels=True),
+    VIC,
+    PLAIN,
+    Vendor(
+        "GOM ARAMIS",
+        lambda names, title: "id" in names or "length:" in title or "stage" in title,
+        "deformed",
+        "up",
+    ),
+    Vendor(
+        "DaVis", lambda names, _: names & {"xdisplacement", "xverschiebung"}, "reference", "up"
+    ),
+)
+_OTHER = Vendor("unrecognised", lambda *_: True, "reference", "up")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Positions of columns by role, and for each the factor to mm, or None if it is in pixels."""
+
+    vendor: Vendor
+    columns: Mapping[str, int]
+    factors: Mapping[str, float | None]
+
+    @property
+    def y_axis(self) -> YAxis:
+        return "down" if self.factors["y"] is None else self.vendor.y_axis
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return "reference" if self.factors["x"] is None else self.vendor.coordinates
+
+
+@lru_cache(maxsize=4096)
+def role_of(heading: str) -> str | None:
+    """x, y, z, ux, uy or uz, if every word of the heading speaks of that."""
+    found = [part for word in words(heading) for part in _without_axis(word)]
+    moved = [_MOVEMENTS[word] for word in found if word in _MOVEMENTS]
+    axes = [word for word in found if word in ("x", "y", "z")] or moved
+    axes = axes or [{"hori": "x", "vert": "y"}[w[:4]] for w in found if w[:4] in ("hori", "vert")]
+    known = {"x", "y", "z", *_MOVEMENTS, *_FILLER, *_IN_IMAGE}
+    starts = (*_DISPLACEMENT, *_POSITION, "hori", "verti")
+    # MatchID puts the quantity first, in English, and translates the rest.
+    is_prefixed = plain(heading).startswith(("disp.", "coor."))
+    if len(set(axes)) != 1 or not (is_prefixed or all(w in known or w.startswith(starts) for w in found)):
+        return None
+    is_displacement = moved or "d" in found or any(w.startswith(_DISPLACEMENT) for w in found)
+    return f"u{axes[0]}" if is_displacement else axes[0]
+
+
+def header_score(headings: list[str]) -> int:
+    return len({role_of(heading) for heading in headings} & set(REQUIRED))
+
+
+def recognise(table: Table, named: Mapping[str, str]) -> Layout:
+    """`named` gives the heading for each role that the study names itself."""
+    names = [plain(name_and_unit(heading)[0]) for heading in table.headings]
+    title = plain(" ".join(table.title))
+    vendor = next((v for v in VENDORS if v.recognises(set(names), title)), _OTHER)
+    columns = {role: table.position(heading) for role, heading in named.items()}
+    for role in (*REQUIRED, "uz"):
+        if role in columns:
+            continue
+        if vendor is PLAIN and role[0] == "u" and (role in names or role in REQUIRED):
+            columns[role] = table.position(role)
+        elif found := [i for i, heading in enumerate(table.headings) if role_of(heading) == role]:
+            columns[role] = _best(table, vendor, role, found)
+        elif role in REQUIRED:
+            raise InputError(
+                f"{table.header_place}: column {role!r} is missing (found "
+                f"{', '.join(table.headings[:20])}); name it in the test's columns table"
+            )
+    for role, spellings in (("sigma", {"sigma"}), ("converged", {"converged"})):
+        if vendor is not PLAIN and spellings & set(names):
+            columns[role] = names.index(role)
+    if "time" not in columns and (time := time_column(table)) is not None:
+        columns["time"] = time
+    in_title = re.search(r"length:\s*(\w+)", " ".join(table.title), re.IGNORECASE)
+    default = LENGTH.get(plain(in_title[1])) if in_title else 1.0
+    factors = {
+        role: None
+        if _in_pixels(table, vendor, position)
+        else (table.factor(position, LENGTH) if table.units[position] else default)
+        for role, position in columns.items()
+        if role in (*REQUIRED, "uz")
+    }
+    return Layout(vendor, columns, factors)
+
+
+def time_column(table: Table) -> int | None:
+    """The first heading that says time and nothing else, but for a prefix such as `ext.`."""
+    for position, heading in enumerate(table.headings):
+        found = set(words(heading)) - {"ext", "relative", "elapsed", "total", "test", "stamp"}
+        if len(found) == 1 and found <= _TIMES:
+            return position
+    return None
+
+
+def _without_axis(word: str) -> list[str]:
+    """Splits `displacementx` and `xpic`, as headings are once their spacing is lost."""
+    if word[-1] in "xyzuvw" and word[:-1].startswith((*_DISPLACEMENT, *_POSITION)):
+        return [word[:-1], word[-1]]
+    if word[0] in "xyz" and word[1:].startswith((*_DISPLACEMENT, *_POSITION, "pic")):
+        return [word[0], word[1:]]
+    return [word]
+
+
+def _in_pixels(table: Table, vendor: Vendor, position: int) -> bool:
+    heading, unit = table.headings[position], table.units[position]
+    if unit:
+        return unit in PIXELS
+    found = {part for word in words(heading) for part in _without_axis(word)}
+    if found & _CALIBRATED or plain(heading).startswith("model"):
+        return False
+    if vendor is VIC:
+        # VIC-3D has millimetres in upper case and first, then pixels. VIC-2D has pixels, and no Z.
+        twins = [i for i, other in enumerate(table.headings) if plain(other) == plain(heading)]
+        if len({table.headings[i] for i in twins}) > 1:
+            return heading.islower()
+        return position != twins[0] or "z" not in map(plain, table.headings)
+    return vendor.in_pixels or bool(found & _IN_IMAGE)
+
+
+def _best(table: Table, vendor: Vendor, role: str, found: list[int]) -> int:
+    """Lengths go before pixels, and a plain name before a longer one."""
+    best = [i for i in found if not _in_pixels(table, vendor, i)] or found
+    best = [i for i in best if plain(name_and_unit(table.headings[i])[0]) == role] or best
+    if len(best) > 1:
+        raise InputError(
+            f"{table.header_place}: more than one column could be {role!r}: "
+            f"{', '.join(table.headings[i] for i in best)}; name it in the test's columns table"
+        )
+    return best[0]

@@ -1,0 +1,174 @@
+"""The forces of each frame, from a file with one row a frame or from a longer log."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from fenics_yield.common import Floats
+from fenics_yield.errors import InputError
+from fenics_yield.experiment.cloud import Recording
+from fenics_yield.experiment.headings import FORCE, TIME, words
+from fenics_yield.experiment.layouts import time_column
+from fenics_yield.experiment.table import Table, open_columns, split
+
+_IMAGE_NUMBERS = {"index", "image", "frame", "count", "stage", "bild", "picture"}
+_FILE_ENDINGS = re.compile(r"(\.(csv|txt|dat|out|tiff?|bmp|png|jpe?g|im7|pgm))+$")
+
+
+@dataclass(frozen=True)
+class LogSettings:
+    """`scale` is in N for a unit of the log. `time_offset` is the log's time at frame time zero."""
+
+    scale: float | None
+    time_column: str | None
+    time_offset: float | None
+    frame_interval: float | None
+
+
+def read_forces(
+    path: Path, columns: Sequence[str], recording: Recording, settings: LogSettings, frames: str
+) -> tuple[Floats, str]:
+    """The forces (frames, columns) in N, and how rows were matched. `frames` names the frames."""
+    table = open_columns(path, columns)
+    positions = [table.position(column) for column in columns]
+    remedy = "; or give the test's force_scale, in N a unit"
+    factors = [settings.scale or table.factor(position, FORCE, remedy) for position in positions]
+    count, times = len(recording.cloud.sources), recording.times
+    if settings.frame_interval:
+        times = settings.frame_interval * np.arange(count)
+
+    def at(where: Floats, axis: Floats) -> Floats:
+        return factors * _interpolated(table, positions, axis, where)
+
+    by_row = np.arange(len(table.rows), dtype=float)
+    if (rows := _rows_by_name(table, recording)) is not None:
+        return at(rows, by_row), "by image name"
+    clock = table.position(settings.time_column) if settings.time_column else time_column(table)
+    is_asked = settings.time_offset is not None or settings.frame_interval or settings.time_column
+    if times is not None and clock is not None and (is_asked or len(table.rows) != count):
+        log_times, offset = _log_times(table, clock, times, settings.time_offset)
+        return at(times + offset, log_times), f"by time, with the frames' zero at {offset:g} s"
+    if is_asked:
+        raise InputError(
+            f"{table.header_place}: to match by time, the log needs a time column (time_column), "
+            "and the frames their own times or the test's frame_interval"
+        )
+    is_longer = len(table.rows) > count + 1 and not recording.is_plain
+    if is_longer and (rows := _rows_by_number(table, recording)) is not None:
+        return at(rows, by_row), "by the number in each frame's file name"
+    values = factors * table.numbers(positions)
+    return _in_order(path, values, recording.cloud.displacements, frames), "in order"
+
+
+def _interpolated(table: Table, positions: list[int], axis: Floats, where: Floats) -> Floats:
+    """Empty cells are bridged by the rows around them."""
+    columns = []
+    for position, values in zip(positions, table.numbers(positions, gaps=True).T, strict=True):
+        known = ~np.isnan(values + axis)
+        found = np.interp(where, axis[known], values[known], np.nan, np.nan) if known.any() else None
+        if found is None or np.isnan(found).any():
+            wanted = where[0 if found is None else np.isnan(found).argmax()]
+            row = int(np.nanargmin(np.abs(axis - wanted)))
+            raise table.refusal(row, position, "gives no force for a frame, nor do rows around it")
+        columns.append(found)
+    return np.stack(columns, axis=1)
+
+
+def _stem(name: str) -> str:
+    return _FILE_ENDINGS.sub("", PureWindowsPath(name).name.lower())
+
+
+def _rows_by_name(table: Table, recording: Recording) -> Floats | None:
+    stems = [_stem(source) for source in recording.cloud.sources]
+    if len(set(stems)) < len(stems) or stems[0].isdigit():
+        return None
+    sample = [split(row, table.separator) for row in table.rows[:: 1 + len(table.rows) // 200]]
+    named = {i for row in sample for i, cell in enumerate(row) if re.search("[a-df-z]", cell.lower())}
+    for position in sorted(named):
+        names = [_stem(cell) for (cell,) in table.cells([position])]
+        rows = {name: row for row, name in enumerate(names)}
+        if any(stem in rows for stem in stems):
+            for stem, source in zip(stems, recording.cloud.sources, strict=True):
+                if (found := names.count(stem)) != 1:
+                    raise InputError(
+                        f"{table.path}: column {table.headings[position]!r}: {found or 'no'} rows "
+                        f"name the image of {source}"
+                    )
+            return np.array([rows[stem] for stem in stems], dtype=float)
+    return None
+
+
+def _rows_by_number(table: Table, recording: Recording) -> Floats | None:
+    """The image's number is the one that changes between the files' names, or else the longest."""
+    numbers = [re.findall(r"[0-9]+", _stem(source)) for source in recording.cloud.sources]
+    counters = [i for i, name in enumerate(table.headings) if _is_image_number(name)]
+    if not counters or not numbers[0] or len(set(map(len, numbers))) > 1:
+        return None
+    wanted = max(zip(*numbers, strict=True), key=lambda found: (len(set(found)), len(found[0])))
+    column = table.numbers(counters[:1], gaps=True)[:, 0]
+    rows = [np.flatnonzero(column == int(number)) for number in wanted]
+    for found, number, source in zip(rows, wanted, recording.cloud.sources, strict=True):
+        if len(found) != 1:
+            raise InputError(
+                f"{table.path}: column {table.headings[counters[0]]!r}: {len(found) or 'no'} rows "
+                f"have the number {int(number)} of {source}"
+            )
+    return np.concatenate(rows).astype(float)
+
+
+def _is_image_number(heading: str) -> bool:
+    found = set(words(heading)) - {"number", "no", "nr", "nummer", "current"}
+    return bool(found) and found <= _IMAGE_NUMBERS
+
+
+def _log_times(
+    table: Table, clock: int, times: Floats, offset: float | None
+) -> tuple[Floats, float]:
+    """The log's times in seconds, and what to add to the frames' times."""
+    log = table.factor(clock, TIME) * table.numbers([clock], gaps=True)[:, 0]
+    known = np.flatnonzero(~np.isnan(log))
+    if len(known) < 2:
+        raise table.refusal(0, clock, "and the cells below it give no times")
+    if (back := np.flatnonzero(np.diff(log[known]) < 0)).size:
+        raise table.refusal(known[back[0] + 1], clock, "is earlier than the time above it")
+    start, end = log[known[[0, -1]]]
+    slack = 1.01 * np.median(np.diff(log[known]))
+    if offset is None:  # a log that starts well after the first frame runs on another clock
+        offset = start if times.min() < start - slack else 0.0
+    if times.min() + offset < start - slack or times.max() + offset > end + slack:
+        raise InputError(
+            f"{table.path}: the log runs from {start:g} to {end:g} s, but the frames from "
+            f"{times.min() + offset:g} to {times.max() + offset:g} s; check the test's time_offset"
+        )
+    log[known[0]] = min(start, times.min() + offset)
+    log[known[-1]] = max(end, times.max() + offset)
+    return log, float(offset)
+
+
+def _in_order(path: Path, forces: Floats, displacements: Floats, frames: str) -> Floats:
+    # The unloaded state is optional, in the frames and in the forces alike. Sizes are judged
+    # against the next step, so that a load cell's offset or a noisy first frame counts as rest.
+    movement = np.array([np.nanmean(np.abs(frame)) for frame in displacements])
+    frame_at_rest, row_at_rest = _starts_at_rest(movement), _starts_at_rest(forces)
+    rows = forces
+    if not rows[0].any() and not frame_at_rest and rows.any():
+        rows = rows[1:]
+    elif not movement[0] and not row_at_rest and movement.any():
+        rows = np.pad(rows, ((1, 0), (0, 0)))
+    if len(rows) != len(movement):
+        only_one = "" if frame_at_rest == row_at_rest else " (only one of them starts at rest)"
+        raise InputError(
+            f"{path}: {len(forces)} rows of forces do not pair with the {len(movement)} frames "
+            f"of {frames}{only_one}. A longer log needs a column of image names, or one of times "
+            "with the frames' own times or the test's frame_interval"
+        )
+    return rows
+
+
+def _starts_at_rest(history: Floats) -> bool:
+    first, second = np.abs(history[0]).max(), np.abs(history[:2]).max()
+    # The second test covers a history that rests for several frames.
+    return bool(first <= 0.2 * second or first <= 0.2 * np.abs(history).max() / len(history))

@@ -1,0 +1,145 @@
+"""The part of the specimen that the points cover, and the outline that follows from it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import shapely
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import Delaunay, QhullError
+from shapely import Polygon
+
+from fenics_yield.common import Floats
+from fenics_yield.errors import InputError
+from fenics_yield.experiment.headings import LENGTH, matches
+from fenics_yield.experiment.mesh import SIDES
+from fenics_yield.experiment.table import open_columns
+
+# These are in point spacings. An empty circle of the first radius lies outside the region, and a
+# hole of less than the second area is a few lost points.
+_EMPTY_RADIUS = 2.0
+_LEAST_HOLE = 40.0
+
+_MAX_OUTLINE_POINTS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A polygon through the outermost points, and the points' typical spacing in mm."""
+
+    polygon: Polygon
+    spacing: float
+
+    @classmethod
+    def of(cls, points: Floats, source: str) -> "Region":
+        try:
+            corners = points[Delaunay(points - points.mean(axis=0)).simplices]
+        except (QhullError, ValueError):
+            raise InputError(f"{source}: the valid points do not cover an area") from None
+        edges = np.roll(corners, 1, axis=1) - corners
+        areas = np.abs(edges[:, 0, 0] * edges[:, 1, 1] - edges[:, 0, 1] * edges[:, 1, 0]) / 2
+        lengths = np.linalg.norm(edges, axis=2)
+        radii = lengths.prod(axis=1) / np.maximum(4 * areas, 1e-300)
+        spacing = float(np.sqrt(2 * np.median(areas)))
+        # Where points lie unevenly, the sparser parts set what counts as empty.
+        limit = max(_EMPTY_RADIUS * spacing, 1.5 * np.quantile(radii, 0.9))
+        small = (radii < limit) | (lengths.max(axis=1) < _EMPTY_RADIUS * spacing)
+        whole = largest(shapely.coverage_union_all(shapely.polygons(corners[small & (areas > 0)])))
+        holes = [ring for ring in whole.interiors if Polygon(ring).area > _LEAST_HOLE * spacing**2]
+        return cls(largest(Polygon(whole.exterior, holes).buffer(0)), spacing)
+
+    def widened(self, gap: float) -> Polygon:
+        """The region with the grid's steps smoothed away, and every edge moved out by `gap`."""
+        rings = [self._smoothed(ring) for ring in (self.polygon.exterior, *self.polygon.interiors)]
+        smooth = largest(Polygon(rings[0], rings[1:]).buffer(0))
+        grown = largest(smooth.buffer(gap, join_style="mitre", mitre_limit=2))
+        # A hole narrower than the gap was a blind spot, not an edge.
+        holes = [ring for ring in grown.interiors if Polygon(ring).area > 4 * self.spacing**2]
+        return Polygon(grown.exterior, holes)
+
+    def cut(self, outline: Polygon, sides: Collection[str], gap: float | None) -> Polygon:
+        """Cut the outline straight across at each held side.
+
+        Any cut between two free edges carries the whole force, so it is made where the points end.
+        Where held sides meet, a cut would miss the force beside it, so it is made `gap` further out.
+        """
+        bounds = np.reshape(outline.bounds, (2, 2))
+        for side in sides:
+            axis, sign = SIDES[side]
+            level = self._full_reach(axis, sign)
+            if any(SIDES[other][0] != axis for other in sides):
+                if gap is None:
+                    continue
+                level += sign * gap
+            bounds[int(sign > 0), axis] = level
+        return largest(outline.intersection(shapely.box(*bounds.ravel())))
+
+    def _full_reach(self, axis: int, sign: int) -> float:
+        """The outermost level at which a section is about as long as any near it."""
+        bounds = np.reshape(self.polygon.bounds, (2, 2))
+        depth = max(3 * self.spacing, 0.06 * np.ptp(bounds[:, 1 - axis]))
+        depths = np.linspace(0.3 * self.spacing, min(depth, 0.2 * np.ptp(bounds[:, axis])), 30)
+        levels = bounds[int(sign > 0), axis] - sign * depths
+        lines = np.repeat(bounds[None], len(levels), axis=0)
+        lines[:, :, axis] = levels[:, None]
+        lengths = shapely.length(shapely.intersection(shapely.linestrings(lines), self.polygon))
+        return float(levels[np.argmax(lengths >= 0.97 * lengths.max())])
+
+    def _smoothed(self, ring: shapely.LinearRing) -> Floats:
+        rough = np.array(Polygon(ring).simplify(1.5 * self.spacing).exterior.coords)[:-1]
+        corners = rough[turns(rough) > np.radians(55)]
+        step, pieces = self.spacing / 2, []
+        for piece in pieces_between(np.array(ring.coords)[:-1], corners):
+            even = resampled(piece, step)
+            # Odd reflection keeps a piece's ends in place, and a straight piece straight.
+            padded = np.pad(even, ((16, 16), (0, 0)), mode="reflect", reflect_type="odd")
+            pieces.append(gaussian_filter1d(padded, 4.0, axis=0)[16:-17])
+        return np.concatenate(pieces)
+
+
+def largest(geometry: shapely.Geometry) -> Polygon:
+    return max(shapely.get_parts(geometry), key=lambda part: part.area, default=Polygon())
+
+
+def turns(ring: Floats) -> Floats:
+    """The change of direction at each vertex of a ring (n, 2)."""
+    edges = (np.roll(ring, -1, axis=0) - ring) @ np.array([1, 1j])
+    return np.abs(np.angle(edges * np.roll(edges, 1).conj()))
+
+
+def pieces_between(ring: Floats, corners: Floats) -> list[Floats]:
+    """The ring split at the vertices nearest to `corners`, into at least two open pieces."""
+    breaks = sorted({int(np.linalg.norm(ring - corner, axis=1).argmin()) for corner in corners})
+    breaks = breaks or [0]
+    if len(breaks) == 1:
+        breaks.append(breaks[0] + len(ring) // 2)
+    ends = [*breaks, breaks[0] + len(ring)]
+    return [ring[np.arange(start, end + 1) % len(ring)] for start, end in pairwise(ends)]
+
+
+def resampled(line: Floats, step: float) -> Floats:
+    """Evenly spaced points from one end of the line to the other, at most `step` apart."""
+    along = np.concatenate([[0], np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum()])
+    even = np.linspace(0, along[-1], 1 + max(int(np.ceil(along[-1] / step)), 1))
+    return np.stack([np.interp(even, along, column) for column in line.T], axis=1)
+
+
+def read_outline(path: Path) -> Polygon:
+    """Columns x and y go round the specimen. A column `loop` tells it apart from its holes."""
+    table = open_columns(path, ("x", "y"))
+    if len(table.rows) > _MAX_OUTLINE_POINTS:
+        raise InputError(f"{path}: an outline has at most {_MAX_OUTLINE_POINTS:,} points")
+    positions = [table.position(axis) for axis in "xy"]
+    points = [table.factor(position, LENGTH) for position in positions] * table.numbers(positions)
+    named = matches(table.headings, "loop")
+    labels = np.ravel(table.cells(named[:1])) if named else np.zeros(len(points))
+    loops = [points[labels == label] for label in np.unique(labels)]
+    if min(map(len, loops)) < 3:
+        raise InputError(f"{path}: each loop of an outline needs three points or more")
+    loops.sort(key=lambda loop: -Polygon(loop).area)
+    outline = Polygon(loops[0], loops[1:])
+    if not outline.is_valid:
+        raise InputError(f"{path}: not a valid outline: {shapely.is_valid_reason(outline)}")
+    return outline

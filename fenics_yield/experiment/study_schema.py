@@ -1,0 +1,104 @@
+"""The keys of `study.toml`."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from fenics_yield.experiment.layouts import Coordinates, YAxis
+from fenics_yield.experiment.study import Quadrature
+from fenics_yield.kinematics import Kinematics
+from fenics_yield.material.elasticity import Elasticity
+from fenics_yield.material.hardening import AnyHardening, Table
+from fenics_yield.schema import Format, NonNegative, Positive, Real, Schema, suggest
+
+MAX_TESTS = 100
+MAX_FITTED_TABLE_ROWS = 30
+UNKNOWN = "unknown"
+
+Text = Annotated[str, Field(strict=True, min_length=1, max_length=1000, pattern=r"^[^\x00-\x1f]*$")]
+
+
+class BoundaryTable(Schema):
+    where: Text
+    fx: Text | None = None
+    fy: Text | None = None
+
+    @model_validator(mode="after")
+    def _require_a_component(self) -> Self:
+        if self.fx is None and self.fy is None:
+            raise ValueError(f"give fx or fy, each a force column or {UNKNOWN!r}")
+        return self
+
+
+class ColumnsTable(Schema):
+    x: Text | None = None
+    y: Text | None = None
+    ux: Text | None = None
+    uy: Text | None = None
+    uz: Text | None = None
+    time: Text | None = None
+
+
+class TestTable(Schema):
+    name: Text
+    mesh: Text | None = None
+    outline: Text | None = None
+    edge_gap: NonNegative | None = None
+    mesh_size: Positive | None = None
+    quadrature: Quadrature = "centre"
+    thickness: Positive
+    rolling_direction: Real = 0.0
+    displacements: Text
+    columns: ColumnsTable = ColumnsTable()
+    coordinates: Coordinates | None = None
+    y_axis: YAxis | None = None
+    scale: Positive | None = None
+    forces: Text | None = None
+    force_scale: Positive | None = None
+    time_column: Text | None = None
+    time_offset: Real | None = None
+    frame_interval: Positive | None = None
+    boundary: Annotated[tuple[BoundaryTable, ...], Field(min_length=1, max_length=100)]
+
+    @model_validator(mode="after")
+    def _require_one_shape(self) -> Self:
+        given = [key for key in ("mesh", "outline", "edge_gap") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give {given[0]} or {given[1]}, not both")
+        if self.mesh and self.mesh_size:
+            raise ValueError("mesh_size is for a mesh that is built from the points")
+        return self
+
+
+class StudyTable(Schema):
+    format: Format
+    kinematics: Kinematics = "small"
+    elasticity: Elasticity
+    hardening: AnyHardening
+    test: Annotated[tuple[TestTable, ...], Field(min_length=1, max_length=MAX_TESTS)]
+
+    @field_validator("test")
+    @classmethod
+    def _require_distinct_names(cls, tests: tuple[TestTable, ...]) -> tuple[TestTable, ...]:
+        names = [test.name for test in tests]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"two tests are named {name!r}")
+        return tests
+
+
+def take_identify(content: dict[str, Any]) -> bool:
+    """Remove `identify` from the hardening table, where it stands beside the law's own keys."""
+    table = content.get("hardening")
+    if not isinstance(table, dict):
+        return False
+    for key in table:
+        if key != "identify" and len(key) > 6 and (hint := suggest(key, ["identify"])).endswith("?"):
+            raise ValueError(f"unknown key {key!r}; {hint}")
+    identify = table.pop("identify", False)
+    if not isinstance(identify, bool):
+        raise ValueError(f"identify should be true or false, not {identify!r}")
+    rows = table.get("stress") if table.get("law") == Table.law else None
+    if identify and isinstance(rows, list) and len(rows) > MAX_FITTED_TABLE_ROWS:
+        raise ValueError(f"a table that is identified has at most {MAX_FITTED_TABLE_ROWS} rows")
+    return identify

@@ -1,0 +1,150 @@
+"""Likely mistakes in a study that show before any fit, each with its remedy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fenics_yield.common import Floats, evenly_spaced
+from fenics_yield.experiment.study import MeasuredTest, Study
+
+# Small-strain theory is stretched when this share of the specimen is past the first strain, or
+# any of it is past the second.
+_SMALL_STRAIN_SHARE, _SMALL_STRAINS = 0.05, (0.08, 0.3)
+
+# Work at the grips this many times off a rough estimate of that inside means wrong units.
+_WORK_MISMATCH = 15.0
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    """`unusable` data cannot be solved at all, and `wrong` data cannot give a true result."""
+
+    level: Literal["caution", "wrong", "unusable"]
+    message: str
+
+
+def suspicions(study: Study) -> list[Suspicion]:
+    return [
+        Suspicion(found.level, f"Test {test.name!r}: {found.message}")
+        for test in study.tests
+        for found in _of_test(study, test)
+    ]
+
+
+def _of_test(study: Study, test: MeasuredTest) -> Iterator[Suspicion]:
+    if not test.displacements.any():
+        yield Suspicion("unusable", "every displacement is zero; check the frames and their columns.")
+        return
+    if test.measured_grips and not test.forces.any():
+        yield Suspicion("unusable", "every force is zero; check the force columns.")
+    yield from _lengths(test)
+    cells = _Cells(test)
+    for number, frame in enumerate(test.displacements, 1):
+        if (inverted := np.flatnonzero(cells.area_ratios(frame) <= 0)).size:
+            x, y = test.mesh.points[test.mesh.cells[inverted[0]]].mean(axis=0)
+            yield Suspicion(
+                "unusable",
+                f"in frame {number}, {len(inverted)} cells are inverted, the first at ({x:.4g}, "
+                f"{y:.4g}). Remove the bad points there or the frame, or check the displacements' unit.",
+            )
+            return
+    if test.bulge > test.thickness:
+        yield Suspicion(
+            "wrong" if test.bulge > 3 * test.thickness else "caution",
+            f"the specimen buckles or bends out of plane by {test.bulge:.2g} mm, and plane stress "
+            "needs it flat. Leave out the frames from there on, or support the sheet.",
+        )
+    frames = evenly_spaced(len(test.displacements), 20)
+    strains = np.array([cells.strains(test.displacements[frame]) for frame in frames])
+    yield from _strains(study, test, strains.max(axis=0), cells.areas)
+    if test.forces.any():
+        stresses = np.minimum(study.elasticity.young * strains, study.hardening(strains))
+        yield from _forces(test, frames, test.thickness * (stresses * strains) @ cells.areas)
+
+
+def _lengths(test: MeasuredTest) -> Iterator[Suspicion]:
+    extent = np.ptp(test.mesh.points, axis=0).max()
+    if extent < test.thickness:
+        yield Suspicion(
+            "wrong",
+            f"the specimen is {extent:.3g} mm long but {test.thickness:g} mm thick. If lengths are "
+            "in metres, give the mesh in mm and set the test's scale = 1000.",
+        )
+    points = test.mesh.points if test.projection is None else test.projection.cloud.points
+    if extent > 300 and np.array_equal(points, points.round()):
+        yield Suspicion(
+            "caution",
+            f"positions are whole numbers up to {np.abs(points).max():.0f}, as pixels would be. If "
+            "they are, set the test's scale, in mm a pixel.",
+        )
+
+
+def _strains(study: Study, test: MeasuredTest, peaks: Floats, areas: Floats) -> Iterator[Suspicion]:
+    share = np.average(peaks > _SMALL_STRAINS[0], weights=areas)
+    if test.kinematics == "small" and (share > _SMALL_STRAIN_SHARE or peaks.max() > _SMALL_STRAINS[1]):
+        yield Suspicion(
+            "caution",
+            f"strain reaches {peaks.max():.2f}, which is too large for small-strain theory. "
+            'Set kinematics = "finite".',
+        )
+    if np.quantile(peaks, 0.99) < study.hardening(0.0) / study.elasticity.young:
+        yield Suspicion(
+            "caution",
+            f"strain reaches only {peaks.max():.2g}, so it hardly yields, or never. Load it further.",
+        )
+
+
+def _forces(test: MeasuredTest, frames: np.ndarray, inner_work: Floats) -> Iterator[Suspicion]:
+    """Compares force × travel from the specimen's centre with stress × strain."""
+    travel = np.stack(
+        [
+            test.displacements[:, grip.nodes, grip.axis].mean(axis=1)
+            - test.displacements[..., grip.axis].mean(axis=1)
+            for grip in test.measured_grips
+        ],
+        axis=1,
+    )
+    ratios = 2 * (test.forces * travel)[frames].sum(axis=0) / (inner_work.sum() or np.inf)
+    main = int(np.abs(ratios).argmax())
+    label, size = test.measured_grips[main].label, np.abs(ratios).sum()
+    if size > _WORK_MISMATCH or size < 0.1 / _WORK_MISMATCH:
+        yield Suspicion(
+            "wrong",
+            f"the forces are about {float(f'{size:.1g}'):g} times what its strains call for. If they "
+            "are in kN, say so in the heading, as in 'Force [kN]', or set force_scale; check the "
+            "units of the lengths (mm, not metres or pixels) and of the moduli (MPa) too.",
+        )
+    elif ratios[main] < -0.2 and ratios.sum() < 0:
+        yield Suspicion(
+            "caution",
+            f"{label} works against the grip's movement, so its sign looks reversed. A minus before "
+            "its column name negates it.",
+        )
+
+
+class _Cells:
+    """Mean displacement gradients by Gauss's theorem, which is all that rough checks need."""
+
+    def __init__(self, test: MeasuredTest) -> None:
+        self._cells = test.mesh.cells
+        corners = test.mesh.points[self._cells]
+        chords = np.roll(corners, -1, axis=1) - np.roll(corners, 1, axis=1)
+        normals = chords[..., ::-1] * (0.5, -0.5)
+        self.areas = np.einsum("ck,ck->c", corners[..., 0], normals[..., 0])
+        self._gradients = normals / self.areas[:, None, None]
+
+    def area_ratios(self, displacement: Floats) -> Floats:
+        xx, xy, yx, yy = self._deformation(displacement)
+        return xx * yy - xy * yx
+
+    def strains(self, displacement: Floats) -> Floats:
+        """The von Mises measure of logarithmic strain, at constant volume."""
+        xx, xy, yx, yy = self._deformation(displacement)
+        total, split = np.hypot(xx + yy, yx - xy), np.hypot(xx - yy, xy + yx)
+        first, second = np.log((total + split) / 2), np.log((total - split) / 2)
+        return np.sqrt(4 / 3 * (first**2 + first * second + second**2))
+
+    def _deformation(self, displacement: Floats) -> Floats:
+        return (displacement[self._cells].mT @ self._gradients + np.eye(2)).reshape(-1, 4).T
