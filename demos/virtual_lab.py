@@ -69,8 +69,12 @@ def record(test, folder, random, spacing):
     triangles = Triangulation(*test.mesh.points.T, np.vstack([cells[:, :3], cells[:, [0, 2, 3]]]))
     folder.mkdir(parents=True, exist_ok=True)
     log = ["File;TimeStamp;Force [kN]"]
-    for number, (frame, force) in enumerate(zip(test.displacements, test.forces[:, 0], strict=True)):
-        u, v = (random.normal(LinearTriInterpolator(triangles, part)(x, y), 3e-4) for part in frame.T)
+    for number, (frame, force) in enumerate(
+        zip(test.displacements, test.forces[:, 0], strict=True)
+    ):
+        u, v = (
+            random.normal(LinearTriInterpolator(triangles, part)(x, y), 3e-4) for part in frame.T
+        )
         # MatchID gives deformed positions, with y down, in an order of its own.
         rows = np.column_stack([5 * pixels[:, 0], 2000 - 5 * pixels[:, 1], x + u, -(y + v), u, -v])
         rows = random.permutation(rows[random.random(len(rows)) > 0.02])

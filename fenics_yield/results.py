@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fenics_yield.common import Floats
 from fenics_yield.experiment.study import MeasuredTest
 from fenics_yield.material.directional import DirectionalProperties, directional_properties
+from fenics_yield.material.hardening import hardening_table
 from fenics_yield.material.model import Model
 from fenics_yield.material.surface import RadialError, quarter_sphere
 from fenics_yield.material.yield_function import YieldFunction
@@ -48,12 +49,13 @@ class FittedTest(Prediction):
 
     `imbalance` is the root of the energy of the unbalanced forces over that of the stress.
     `yielded` is the share of the volume that flowed, and `visited` (n, 3) holds the directions
-    of stress in which it did.
+    of stress in which it did. One per cent of the volume passed `supported_plastic_strain`.
     """
 
     imbalance: float
     yielded: float
     largest_plastic_strain: float
+    supported_plastic_strain: float
     visited: Floats
 
 
@@ -127,6 +129,11 @@ class Discovery:
     def force_error(self) -> float | None:
         return relative_difference([(fit.forces, fit.test.forces) for fit in self.tests])
 
+    @property
+    def supported_plastic_strain(self) -> float:
+        """Past this, the flow curve is the law's extrapolation."""
+        return max(fit.supported_plastic_strain for fit in self.tests)
+
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
         tests = [
@@ -137,6 +144,8 @@ class Discovery:
                 "imbalance": fit.imbalance,
                 "yielded": fit.yielded,
                 "largest_plastic_strain": fit.largest_plastic_strain,
+                "frames_used": len(fit.forces),
+                "assumed": [*fit.test.assumed, *fit.test.projection_notes()],
             }
             for fit, loss in zip(self.tests, self.losses[-1], strict=True)
         ]
@@ -150,6 +159,8 @@ class Discovery:
             "loss": float(self.losses[-1].sum()),
             "force_error": self.force_error,
             "coverage": self.coverage,
+            "hardening": hardening_table(self.model.hardening),
+            "supported_plastic_strain": self.supported_plastic_strain,
             **_directional_summary(self.model, directional_properties(self.model.yield_function)),
             **self._uncertainty_summary(),
             "tests": tests,
@@ -206,7 +217,12 @@ class SolvedTest(Prediction):
 
     @property
     def displacement_error(self) -> float | None:
-        return relative_difference([(self.displacements, self.test.displacements)])
+        return relative_difference([self.compared_displacements])
+
+    @property
+    def compared_displacements(self) -> tuple[Floats, Floats]:
+        nodes = self.test.measured_nodes
+        return self.displacements[:, nodes], self.test.displacements[:, nodes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,6 +231,7 @@ class Validation:
 
     model: Model
     tests: tuple[SolvedTest, ...]
+    cautions: tuple[str, ...] = ()
 
     @property
     def force_error(self) -> float | None:
@@ -222,7 +239,7 @@ class Validation:
 
     @property
     def displacement_error(self) -> float | None:
-        return relative_difference([(s.displacements, s.test.displacements) for s in self.tests])
+        return relative_difference([s.compared_displacements for s in self.tests])
 
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
@@ -231,7 +248,7 @@ class Validation:
             return {"force_error": of.force_error, "displacement_error": of.displacement_error}
 
         tests = [{"name": solved.test.name, **errors(solved)} for solved in self.tests]
-        return {"format": 1, **errors(self), "tests": tests}
+        return {"format": 1, **errors(self), "cautions": list(self.cautions), "tests": tests}
 
 
 @dataclass(frozen=True, eq=False)

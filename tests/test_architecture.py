@@ -15,7 +15,7 @@ ALLOWED = {
     "workflows": {"material", "experiment", "fem", "discovery", "deployment", "report"},
     "cli": set(),
 }
-HEAVY = {"dolfinx": {"fem"}, "gmsh": {"fem"}, "torch": {"discovery", "workflows"}}
+HEAVY = {"dolfinx": {"fem"}, "gmsh": {"fem", "experiment"}, "torch": {"discovery", "workflows"}}
 
 
 @pytest.mark.parametrize("package", ALLOWED)

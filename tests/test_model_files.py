@@ -29,6 +29,8 @@ def quartic(*coefficients):
         ({"elasticity": {"young": float("nan"), "poisson": 0.3}}, "finite"),
         ({"hardening": {"law": "swfit"}}, "did you mean 'swift'"),
         ({"hardening": {"law": "linear", "sigma0": 200}}, "hardening.H: is missing"),
+        ({"hardening": {"law": "table", "plastic_strain": [0, 1], "stress": [2, 1]}}, "not fall"),
+        ({"hardening": {"law": "table", "plastic_strain": [1, 2], "stress": [1, 2]}}, "start at 0"),
         ({"hardening": 3}, "hardening: should be a table"),
         ({"yield_function": {}}, "'kind' is missing"),
         ({"yield_function": {"kind": "hill48", "F": -1, "G": 1, "H": 1, "N": 1}}, "not closed"),

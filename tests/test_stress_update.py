@@ -10,7 +10,7 @@ import fenics_yield as fy
 from fenics_yield.discovery.compiled_pass import CompiledPass, stress_history
 from fenics_yield.discovery.harmonics import Harmonics
 from fenics_yield.material.surface import TO_SPHERE
-from fenics_yield.workflows.discovering import force_balances
+from fenics_yield.workflows.balances import force_balances
 
 
 class Quadratic(torch.nn.Module):

@@ -5,8 +5,8 @@ import pytest
 from support import replace_in
 
 import fenics_yield as fy
-from fenics_yield.experiment.frames import write_hdf5
 from fenics_yield.experiment.hdf5 import h5py
+from fenics_yield.experiment.hdf5_frames import write_hdf5
 
 
 def first_test(folder):
@@ -32,7 +32,7 @@ def test_inspect_agrees_with_the_files(cli, small_folder):
     result = cli("inspect", small_folder / "study.toml")
     last = np.loadtxt(small_folder / "BT/frame_6.csv", delimiter=",", skiprows=1)
     forces = np.loadtxt(small_folder / "BT/forces.csv", delimiter=",", skiprows=1)
-    assert json.loads(result.stdout)["tests"][1] == {
+    expected = {
         "name": "BT",
         "frames": 6,
         "points": len(last),
@@ -41,7 +41,11 @@ def test_inspect_agrees_with_the_files(cli, small_folder):
         "peak_force": forces.max(),
         "peak_displacement": pytest.approx(np.hypot(last[:, 2], last[:, 3]).max()),
         "bounds": [0, 0, 100, 100],
+        "lost_points": 0,
+        "warnings": [],
     }
+    found = json.loads(result.stdout)["tests"][1]
+    assert {key: found[key] for key in expected} == expected
 
 
 def test_rows_in_any_order_rounded_and_frames_in_natural_order(study_folder):
@@ -107,8 +111,9 @@ def assert_refused(cli, folder, *words):
         ("thickness = 1.0", "thickness = ", "line"),
         ("poisson = 0.3", "poisson = 0.7", "elasticity.poisson"),
         ("eps0", "identfy = false\neps0", "did you mean 'identify'?"),
-        ("eps0", "identify = true\neps0", "identify must be false"),
-        ('"small"', '"finite"', "small strain only"),
+        ("eps0", "identify = 1\neps0", "identify should be true or false"),
+        ('"small"', '"large"', "'small' or 'finite'"),
+        ("thickness", "edge_gap = 1\nthickness", "give mesh or edge_gap, not both"),
         ('"centre"', '"center"', "'centre' or 'full'"),
         ('"right"', '"rigth"', "boundary 2: 'rigth' is neither a group of the mesh nor a side"),
         ('"right"', '"left"', "left fx is given twice"),

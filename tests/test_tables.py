@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 import fenics_yield as fy
-from fenics_yield.experiment.table import FORCE, read_table
+from fenics_yield.experiment.headings import FORCE
+from fenics_yield.experiment.table import read_table
 
 EXPECTED = [[1077.5, -2.0], [0.001, 4000.0]]
 
 
 def read(tmp_path, text, encoding="utf-8", columns=("Fx", "Fy")):
     (tmp_path / "t.csv").write_bytes(text.encode(encoding))
-    return read_table(tmp_path / "t.csv", columns, FORCE).values
+    return read_table(tmp_path / "t.csv", columns, FORCE)
 
 
 @pytest.mark.parametrize(
@@ -22,6 +23,7 @@ def read(tmp_path, text, encoding="utf-8", columns=("Fx", "Fy")):
         'Test 3, rig µ\n\n" FX ", "fy"\n"1077.5", "-2"\n"0.001", "4000"\n,\n',
         "# Fx Fy\n1077.5   -2\n0.001  4000\n",
         "Fx [kN],Fy (N)\n1.0775,-2\n1e-6,4000\n",
+        "Fx_kN;Fy in N\n1,0775;-2\n1e-6;4000\n",
         "Fx,Fy\n[N],[kN]\n1077.5,-0.002\n0.001,4\n",
         "Fx and Fy of run 2\nFx,Fy\n1077.5,-2\n1e-3,4000",
     ],
@@ -48,7 +50,7 @@ def test_one_column_with_decimal_commas_in_a_code_page(tmp_path):
         ("Fx,Fy\n1,1e999\n", "not a finite number"),
         ("Fx,Fy\n1,\n", "is empty"),
         ("Fx,Fy,Fx\n1,2,3\n", "more than one column"),
-        ("Fx [lbf],Fy\n1,2\n", "is in 'lbf'"),
+        ("Fx [V],Fy\n1,2\n", "is in 'v'"),
         ("Fx;Fy\n1.077,5;2\n", "ambiguous"),
         ('Fx,Fy\n"1,077",950\n', "ambiguous"),
     ],

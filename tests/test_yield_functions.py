@@ -2,9 +2,11 @@
 
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
 import pytest
 import torch
+import ufl
 from sheets import AA2090
 from support import central_difference, material, random_stresses
 
@@ -142,9 +144,15 @@ def test_contours_of_von_mises():
         (fy.Linear(sigma0=200, H=1000), 300),
         (fy.Swift(K=500, eps0=0.15, n=0.5), 250),
         (fy.Voce(sigma0=100, Q=80, b=10), 180 - 80 / np.e),
+        (fy.SwiftVoce(K=500, eps0=0.15, n=0.5, sigma0=100, Q=0, b=10, weight=0.2), 130),
+        (fy.Table(plastic_strain=(0, 0.05, 0.25, 1), stress=(100, 150, 190, 190)), 160),
+        (fy.Table(plastic_strain=(0, 0.02, 0.05), stress=(100, 150, 153)), 158),
     ],
 )
 def test_hardening_laws(law, expected):
     assert law(0.1) == pytest.approx(expected)
     assert law(torch.tensor(0.1)).item() == pytest.approx(expected)
+    square = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 1, 1)
+    in_ufl = dolfinx.fem.form(law(dolfinx.fem.Constant(square, 0.1)) * ufl.dx(square))
+    assert dolfinx.fem.assemble_scalar(in_ufl) == pytest.approx(expected)
     assert law.slope(0.1) == pytest.approx((law(0.1 + 1e-6) - law(0.1 - 1e-6)) / 2e-6)

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import sys
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -58,6 +59,11 @@ def _print_version(wanted: bool) -> None:
 
 def _percent(fraction: float | None) -> str:
     return "not measured" if fraction is None else f"{100 * fraction:.3g} %"
+
+
+def _warn(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        print(f"warning: {caution}", file=sys.stderr)
 
 
 @app.callback()
@@ -147,10 +153,16 @@ def simulate(
 
 
 @app.command()
-def inspect(study: StudyArgument) -> None:
+def inspect(
+    study: StudyArgument,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw points, meshes and forces (.png, .pdf).")
+    ] = None,
+) -> None:
     """Read and check a study, and describe it as JSON."""
     with show_progress() as progress:
-        result = fy.inspect(study, progress=progress)
+        result = fy.inspect(study, plot=plot, progress=progress)
+    _warn(warning for test in result.tests for warning in test.warnings)
     print(json.dumps(dataclasses.asdict(result), indent=2))
 
 
@@ -184,8 +196,7 @@ def discover(
     if result.advice:
         print(f"Least known: {result.advice.region}, to ± {_percent(result.advice.half_width)}")
         print(f"Best further test: {result.advice.next_test}")
-    for caution in result.cautions:
-        print(f"Caution: {caution}")
+    _warn(result.cautions)
     print(out / "model.json", out / "report.html", sep="\n")
 
 
@@ -205,6 +216,7 @@ def validate(model: ModelArgument, study: StudyArgument, out: Folder) -> None:
         result = fy.validate(model, study, out=out, progress=progress)
     print(f"Force error: {_percent(result.force_error)}")
     print(f"Displacement error: {_percent(result.displacement_error)}")
+    _warn(result.cautions)
     print(out / "report.html")
 
 

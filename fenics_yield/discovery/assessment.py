@@ -17,7 +17,6 @@ IMBALANCE_LIMITS = (0.05, 0.15)
 
 MIN_YIELDED = 0.01
 MIN_COVERAGE = 0.75
-MAX_SMALL_STRAIN = 0.2
 
 _LATTICE = quarter_sphere(3000)
 _NEAR = np.radians(5)
@@ -43,14 +42,14 @@ def assess_test(
     """Sum up a history of stress (points, 3) and p (points,), one pair a frame."""
     compliance = np.linalg.inv(elasticity.stiffness)
     forces, flowing, unbalanced, stored = [], [], 0.0, 0.0
-    earlier_p = np.zeros(len(balance.volumes))
+    earlier_p, least_flow = np.zeros(len(balance.volumes)), _least_flow(balance)
     for frame, (stress, p) in enumerate(history):
         nodal = balance.nodal_forces(frame, stress)
         forces.append(balance.lifting @ nodal)
         if frame in balance.frames:
             unbalanced += nodal[balance.free] @ balance.solve(nodal[balance.free])
             stored += np.einsum("n,ni,ni->", balance.volumes, stress @ compliance, stress)
-            flowing.append(stress[p > earlier_p])
+            flowing.append(stress[p > earlier_p + least_flow])
         earlier_p = p
     return FittedTest(
         test=balance.test,
@@ -58,8 +57,21 @@ def assess_test(
         imbalance=float(np.sqrt(unbalanced / stored)) if stored else 0.0,
         yielded=float(np.average(earlier_p > 0, weights=balance.volumes)),
         largest_plastic_strain=float(earlier_p.max()),
+        supported_plastic_strain=float(
+            np.quantile(earlier_p, 0.99, weights=balance.volumes, method="inverted_cdf")
+        ),
         visited=visited_directions(np.concatenate(flowing)),
     )
+
+
+def _least_flow(balance: ForceBalance) -> Floats | float:
+    """The plastic strain that noise, or extrapolation, could feign at each point in one frame."""
+    projection = balance.test.projection
+    if projection is None:
+        return 0.0
+    strain = (projection.field.noise or 0.0) / np.median(projection.mesh.edge_lengths)
+    by_cell = np.where(projection.unmeasured > 0, np.inf, strain)
+    return np.repeat(by_cell, len(balance.volumes) // len(by_cell))
 
 
 def judge(
@@ -80,11 +92,6 @@ def judge(
             (failures if fit.imbalance > leniency * IMBALANCE_LIMITS[1] else cautions).append(
                 f"{name}: {fit.imbalance:.1%} of the stress is out of balance. Look for noisy "
                 "displacements, a held edge that is not listed, or a wrong rolling direction."
-            )
-        if fit.largest_plastic_strain > MAX_SMALL_STRAIN:
-            cautions.append(
-                f"{name}: plastic strain reaches {fit.largest_plastic_strain:.2f}, "
-                "which is large for the small-strain theory used here."
             )
     if max(fit.yielded for fit in fits) < MIN_YIELDED:
         failures.append(
@@ -108,9 +115,30 @@ def _force_remedy(fit: FittedTest) -> str:
     label = fit.test.measured_grips[column].label
     if ratio < 0:
         return f"The sign of {label} looks reversed; a minus before its column name negates it."
+    if lag := _lag(fit.test.forces[:, column], fit.forces[:, column]):
+        return (
+            f"Frames and forces look out of step: the forces come {abs(lag)} frames "
+            f"{'late' if lag > 0 else 'early'}. Check their first rows, or the time_offset."
+        )
     if not 0.9 < ratio < 1.1:
         return (
             f"At first {label} is {ratio:.3g} times the prediction; check the units (mm, N), "
             "the thickness and Young's modulus."
         )
     return "Check the hardening law, and that frames and forces are in step."
+
+
+def _lag(measured: Floats, predicted: Floats) -> int:
+    """The shift, if any, after which a multiple of the prediction fits far better than before."""
+
+    def misfit(lag: int) -> float:
+        shifted = np.interp(
+            np.arange(len(predicted)) - lag, np.arange(len(predicted)), predicted, 0
+        )
+        kept = slice(len(predicted) + min(lag, 0))
+        fitted = np.linalg.lstsq(shifted[kept, None], measured[kept])[0]
+        return float(np.mean((measured[kept] - fitted * shifted[kept]) ** 2))
+
+    reach = len(measured) // 3
+    best = min(range(-reach, reach + 1), key=misfit)
+    return best if misfit(best) < 0.25 * misfit(0) else 0

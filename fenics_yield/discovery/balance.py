@@ -15,7 +15,8 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, tril, vstack
+from scipy.sparse import csr_array, diags_array, eye_array, kron, tril, vstack
+from scipy.spatial import KDTree
 
 from fenics_yield.common import Floats, evenly_spaced
 from fenics_yield.discovery.sparse_rows import add_rows
@@ -25,6 +26,24 @@ from fenics_yield.mechanics import Discretisation
 
 # Every frame advances the stress. Balance is asked of this many: neighbours add little.
 BALANCED_FRAMES = 20
+
+
+def _rim_stresses(test: MeasuredTest, points_a_cell: int) -> csr_array:
+    """The map (points, points) from stresses to those that a second rim would add.
+
+    It borrows the stress of the nearest measured cells. With its own, extrapolated stress, a fit
+    would make the rim too thin, to be rid of its errors.
+    """
+    count = len(test.mesh.cells)
+    shares = np.zeros(count) if test.projection is None else test.projection.rim
+    rim, measured = np.flatnonzero(shares), np.flatnonzero(shares < 0.01)
+    borrowing = csr_array((count, count))
+    if len(rim) and len(measured) >= 3:
+        centres = test.mesh.points[test.mesh.cells].mean(axis=1)
+        nearest = measured[KDTree(centres[measured]).query(centres[rim], k=3)[1]]
+        entries = (np.repeat(shares[rim] / 3, 3), (np.repeat(rim, 3), nearest.ravel()))
+        borrowing = csr_array(entries, shape=(count, count))
+    return csr_array(kron(borrowing, eye_array(points_a_cell), format="csr"))
 
 
 class ForceBalance:
@@ -50,8 +69,7 @@ class ForceBalance:
             increment[:] = discretisation.kinematics.increment(*pair)
         # Only a solver has hourglass forces, and projected points come from no cells of this mesh.
         self.factors = {"hourglass": float(test.projection is None), "rim": 1.0}
-        rim = np.zeros(len(operators.weights)) if test.projection is None else test.projection.rim
-        self._rim = np.repeat(rim, operators.weights.shape[1])[:, None]
+        self._rim = _rim_stresses(test, operators.weights.shape[1])
 
         self.free = np.setdiff1d(np.arange(operators.size), test.held_dofs)
         # Without pivoting the factors are L and D Lᵀ, which gives a square root of K.
@@ -95,7 +113,7 @@ class ForceBalance:
 
     def uses(self, factor: str) -> bool:
         if factor == "rim":
-            return bool(self._rim.any())
+            return self._rim.nnz > 0
         return self.test.projection is None and self._discretisation.hourglass.nnz > 0
 
     def with_factors(self, factors: Mapping[str, float]) -> "ForceBalance":
@@ -109,23 +127,21 @@ class ForceBalance:
         matrix = self._discretisation.kinematics.stress_to_force(operators.force, measure)
         if self.factors["rim"] == 1:
             return matrix
-        return csr_array(matrix @ diags_array(np.repeat(self._thickening(), 3)))
+        return csr_array(matrix + (self.factors["rim"] - 1) * matrix @ kron(self._rim, np.eye(3)))
 
     def hourglass_forces(self, frame: int) -> Floats:
         return self._discretisation.hourglass @ self._displacements[frame]
 
     def nodal_forces(self, frame: int, stress: Floats) -> Floats:
-        internal = self._internal_forces(frame, self._thickening() * stress)
+        widened = stress + (self.factors["rim"] - 1) * (self._rim @ stress)
+        internal = self._internal_forces(frame, widened)
         return internal + self.factors["hourglass"] * self.hourglass_forces(frame)
 
     def forces_of(self, factor: str, frame: int, stress: Floats) -> Floats:
         """The derivative of the nodal forces by a factor."""
         if factor == "rim":
-            return self._internal_forces(frame, self._rim * stress)
+            return self._internal_forces(frame, self._rim @ stress)
         return self.hourglass_forces(frame)
-
-    def _thickening(self) -> Floats:
-        return 1 + (self.factors["rim"] - 1) * self._rim
 
     def _internal_forces(self, frame: int, stress: Floats) -> Floats:
         operators = self._discretisation.operators

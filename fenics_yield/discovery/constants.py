@@ -37,7 +37,9 @@ class Constants:
     values: Floats
 
     @classmethod
-    def start(cls, law: Hardening, balances: Sequence[ForceBalance], *, fit_hardening: bool) -> Self:
+    def start(
+        cls, law: Hardening, balances: Sequence[ForceBalance], *, fit_hardening: bool
+    ) -> Self:
         names = tuple(name for name in _FACTOR_WIDTHS if any(b.uses(name) for b in balances))
         logarithms = np.log(_parameters(law)) if fit_hardening else []
         return cls(law, names, np.concatenate([logarithms, np.ones(len(names))]))
@@ -67,7 +69,9 @@ class Constants:
         """The derivative of R(p) by each logarithm."""
 
         def rate(shift: Floats) -> Callable[[Any], Any]:
-            above, below = (_with_logarithms(self.law, self._logarithms + s) for s in (shift, -shift))
+            above, below = (
+                _with_logarithms(self.law, self._logarithms + s) for s in (shift, -shift)
+            )
             return lambda p: (above(p) - below(p)) / (2 * _STEP)
 
         return [rate(shift) for shift in _STEP * np.eye(len(self._logarithms))]

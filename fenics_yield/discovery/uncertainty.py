@@ -19,7 +19,12 @@ from fenics_yield.discovery.compiled_pass import CompiledPass
 from fenics_yield.discovery.constants import Constants
 from fenics_yield.discovery.gauss_newton import Training
 from fenics_yield.discovery.harmonics import Harmonics
-from fenics_yield.discovery.objective import DATA_DEGREE, PRIOR_DEGREE, gauge_precision, typical_harmonics
+from fenics_yield.discovery.objective import (
+    DATA_DEGREE,
+    PRIOR_DEGREE,
+    gauge_precision,
+    typical_harmonics,
+)
 from fenics_yield.material.directional import DirectionalProperties, strip_vectors
 from fenics_yield.material.surface import quarter_sphere
 from fenics_yield.material.yield_function import YieldFunction
@@ -105,7 +110,9 @@ def estimate_band(data: CompiledPass, training: Training) -> SurfaceBand:
     skipping = coarse.linearise(network.on_arrays, Harmonics(DATA_DEGREE))
     function, variance = network.freeze(), training.variance
     stress, project = _basis().projection()
-    shape_widths = _DISCREPANCY * project[0] @ function(stress) * typical_harmonics(_basis().degrees)
+    shape_widths = (
+        _DISCREPANCY * project[0] @ function(stress) * typical_harmonics(_basis().degrees)
+    )
     prior = np.diag(np.concatenate([constants.widths, shape_widths]) ** -2.0)
     prior += gauge_precision(constants, _basis())
     inverse, coarse_inverse = (

@@ -114,6 +114,8 @@ def _smoothed(shapes: Floats, mesh: Mesh, trust: Floats, noise: float) -> Floats
         solved = factorised(diags_array(trust) + weight * (rough.T @ rough)).solve(columns)
         trials = solved[:, :-8].reshape(count, -1, 2).swapaxes(0, 1)
         freedom = np.mean(probes * solved[:, -8:])
-        risks = np.mean(trust[:, None] * (trials - shapes) ** 2, axis=(1, 2)) / noise**2 + 2 * freedom
+        risks = (
+            np.mean(trust[:, None] * (trials - shapes) ** 2, axis=(1, 2)) / noise**2 + 2 * freedom
+        )
         best[risks < least], least = trials[risks < least], np.minimum(risks, least)
     return best

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +57,9 @@ def read_frame(path: Path, conventions: Conventions) -> Frame:
     table = open_table(path, score, REQUIRED)
     layout = recognise(table, conventions.columns)
     roles = [role for role in layout.columns if role not in ("converged", "time")]
-    found = dict(zip(roles, table.numbers([layout.columns[r] for r in roles], gaps=True).T, strict=True))
+    found = dict(
+        zip(roles, table.numbers([layout.columns[r] for r in roles], gaps=True).T, strict=True)
+    )
     values = np.stack([_factor(table, layout, r, conventions) * found[r] for r in REQUIRED], axis=1)
     if (conventions.y_axis or layout.y_axis) == "down":
         values[:, 1::2] = 0 - values[:, 1::2]
@@ -103,7 +106,7 @@ def _time(table: Table, layout: Layout) -> float | None:
             cell = split(table.rows[0], table.separator)[position]
             return table.factor(position, TIME) * float(cell.replace(",", "."))
         rows = [split(line, table.separator) for line in table.title if line.strip()]
-        for names, cells in zip(rows, rows[1:], strict=False):
+        for names, cells in pairwise(rows):
             if "relativetime" in (names := [plain(name) for name in names]):
                 unit = 1e-3 if "time:ms" in plain("".join(table.title)) else 1.0
                 return unit * float(cells[names.index("relativetime")].replace(",", "."))

@@ -115,8 +115,8 @@ class _Tracks:
         new = tracks < 0
         if self._frames and new.sum() > max(0.5 * len(new), 3):
             raise InputError(
-                f"{path}: {new.mean():.0%} of its points are in no earlier frame. Frames must be of "
-                "one test and one reference image; check the pattern, and the test's coordinates"
+                f"{path}: {new.mean():.0%} of its points are in no earlier frame. Frames must be "
+                "of one test and one reference image; check the pattern, and the test's coordinates"
             )
         tracks[new] = len(self.points) + np.arange(new.sum())
         if new.any():

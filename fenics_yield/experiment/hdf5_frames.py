@@ -42,7 +42,9 @@ def read_hdf5(path: Path, *, scale: float, y_is_down: bool) -> Recording:
         return InputError(f"{path}: {name}{index} is not a finite number") if wrong.any() else None
 
     lost = np.isnan(frames)
-    if fault := refusal("points", ~np.isfinite(points)) or refusal("displacements", np.isinf(frames)):
+    if fault := refusal("points", ~np.isfinite(points)) or refusal(
+        "displacements", np.isinf(frames)
+    ):
         raise fault
     frames[lost.any(axis=2)] = np.nan
     for array in (points, frames):

@@ -62,9 +62,7 @@ VENDORS = (
         "deformed",
         "up",
     ),
-    Vendor(
-        "DaVis", lambda names, _: names & {"xdisplacement", "xverschiebung"}, "reference", "up"
-    ),
+    Vendor("DaVis", lambda names, _: names & {"xdisplacement", "xverschiebung"}, "reference", "up"),
 )
 _OTHER = Vendor("unrecognised", lambda *_: True, "reference", "up")
 
@@ -97,7 +95,9 @@ def role_of(heading: str) -> str | None:
     starts = (*_DISPLACEMENT, *_POSITION, "hori", "verti")
     # MatchID puts the quantity first, in English, and translates the rest.
     is_prefixed = plain(heading).startswith(("disp.", "coor."))
-    if len(set(axes)) != 1 or not (is_prefixed or all(w in known or w.startswith(starts) for w in found)):
+    if len(set(axes)) != 1 or not (
+        is_prefixed or all(w in known or w.startswith(starts) for w in found)
+    ):
         return None
     is_displacement = moved or "d" in found or any(w.startswith(_DISPLACEMENT) for w in found)
     return f"u{axes[0]}" if is_displacement else axes[0]

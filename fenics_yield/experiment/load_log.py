@@ -60,6 +60,8 @@ def read_forces(
     if is_longer and (rows := _rows_by_number(table, recording)) is not None:
         return at(rows, by_row), "by the number in each frame's file name"
     values = factors * table.numbers(positions)
+    if len(values) == count and not recording.is_plain:  # also with a preload in the first frame
+        return values, "in order"
     return _in_order(path, values, recording.cloud.displacements, frames), "in order"
 
 
@@ -68,7 +70,9 @@ def _interpolated(table: Table, positions: list[int], axis: Floats, where: Float
     columns = []
     for position, values in zip(positions, table.numbers(positions, gaps=True).T, strict=True):
         known = ~np.isnan(values + axis)
-        found = np.interp(where, axis[known], values[known], np.nan, np.nan) if known.any() else None
+        found = (
+            np.interp(where, axis[known], values[known], np.nan, np.nan) if known.any() else None
+        )
         if found is None or np.isnan(found).any():
             wanted = where[0 if found is None else np.isnan(found).argmax()]
             row = int(np.nanargmin(np.abs(axis - wanted)))
@@ -86,7 +90,9 @@ def _rows_by_name(table: Table, recording: Recording) -> Floats | None:
     if len(set(stems)) < len(stems) or stems[0].isdigit():
         return None
     sample = [split(row, table.separator) for row in table.rows[:: 1 + len(table.rows) // 200]]
-    named = {i for row in sample for i, cell in enumerate(row) if re.search("[a-df-z]", cell.lower())}
+    named = {
+        i for row in sample for i, cell in enumerate(row) if re.search("[a-df-z]", cell.lower())
+    }
     for position in sorted(named):
         names = [_stem(cell) for (cell,) in table.cells([position])]
         rows = {name: row for row, name in enumerate(names)}
@@ -159,11 +165,15 @@ def _in_order(path: Path, forces: Floats, displacements: Floats, frames: str) ->
     elif not movement[0] and not row_at_rest and movement.any():
         rows = np.pad(rows, ((1, 0), (0, 0)))
     if len(rows) != len(movement):
-        only_one = "" if frame_at_rest == row_at_rest else " (only one of them starts at rest)"
+        remedy = (
+            "a longer log needs a column of image names, or one of times with the frames' own "
+            "times or the test's frame_interval"
+        )
+        if frame_at_rest != row_at_rest and abs(len(forces) - len(movement)) <= 1:
+            remedy = "only one of them starts at rest; give the unloaded state in both or neither"
         raise InputError(
             f"{path}: {len(forces)} rows of forces do not pair with the {len(movement)} frames "
-            f"of {frames}{only_one}. A longer log needs a column of image names, or one of times "
-            "with the frames' own times or the test's frame_interval"
+            f"of {frames}: {remedy}"
         )
     return rows
 

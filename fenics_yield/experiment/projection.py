@@ -61,6 +61,24 @@ class Projection:
     def doubt(self) -> Floats:
         return 1 + (_UNMEASURED_VARIANCE - 1) * self.unmeasured
 
+    def notes(self) -> list[str]:
+        """In words, what was assumed or left out."""
+        areas = shapely.area(shapely.polygons(self.mesh.points[self.mesh.cells]))
+        share = np.average(self.unmeasured, weights=areas)
+        notes = [f"the points are projected onto the mesh, of which {share:.0%} has none"]
+        if self.geometry.mesh is None and self.geometry.outline is None:
+            notes.append(f"the specimen has {len(self.region.polygon.interiors)} holes")
+        if self.guessed_gap is not None:
+            notes.append(
+                f"the free edges lie {self.guessed_gap:.2f} mm beyond the points, a width that "
+                "each fit adjusts; an outline or edge_gap would fix it"
+            )
+        if self.field.outside:
+            notes.append(f"{self.field.outside} points off the mesh are not used")
+        if self.field.wild:
+            notes.append(f"{self.field.wild} values far from their neighbours' are not used")
+        return notes
+
     def with_gap(self, gap: float, progress: Progress, task: str) -> "Projection":
         return _project(self.cloud, self.geometry, self.region, gap, progress, task)
 
@@ -94,8 +112,8 @@ def _project(
     ):
         raise InputError(
             f"{geometry.source}: the points cover only {1 - share:.0%} of the specimen. They span "
-            f"{_bounds(cloud.points)} and it spans {_bounds(mesh.points)}; check units and axes, or "
-            "give an outline, which is cut where the points end"
+            f"{_bounds(cloud.points)} and it spans {_bounds(mesh.points)}; check units and axes, "
+            "or give an outline, which is cut where the points end"
         )
     steady = cloud.valid.mean(axis=0) >= 0.8
     unmeasured = outside
@@ -123,7 +141,7 @@ def _build_mesh(geometry: Geometry, region: Region, guessed_gap: float | None) -
 
 
 def _cell_size(region: Region) -> float:
-    """Four spacings average the noise well, if that gives 1,000 to 4,000 cells. Two are the least."""
+    """Four spacings, which average noise well, within 1,000 to 4,000 cells; never under two."""
     finest, coarsest = np.sqrt(region.polygon.area / np.array([4000, 1000]))
     return float(max(np.clip(4 * region.spacing, finest, coarsest), 2 * region.spacing))
 

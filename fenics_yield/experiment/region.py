@@ -63,7 +63,7 @@ class Region:
         """Cut the outline straight across at each held side.
 
         Any cut between two free edges carries the whole force, so it is made where the points end.
-        Where held sides meet, a cut would miss the force beside it, so it is made `gap` further out.
+        Where held sides meet, a cut would miss the force beside it, so it lies `gap` further out.
         """
         bounds = np.reshape(outline.bounds, (2, 2))
         for side in sides:

@@ -60,6 +60,18 @@ class MeasuredTest:
     bulge: float = 0.0
     assumed: tuple[str, ...] = ()
 
+    def projection_notes(self) -> list[str]:
+        if self.projection is None:
+            return ["the points are the mesh's nodes"]
+        return self.projection.notes()
+
+    @property
+    def measured_nodes(self) -> np.ndarray:
+        """False for the nodes (n,) whose displacements are mostly extrapolated."""
+        if self.projection is None:
+            return np.ones(len(self.mesh.points), dtype=bool)
+        return self.projection.field.support > 0.3
+
     @property
     def volume(self) -> float:
         x, y = np.moveaxis(self.mesh.points[self.mesh.cells], -1, 0)

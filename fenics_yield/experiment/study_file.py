@@ -139,7 +139,11 @@ class _TestReader:
         clock = (table.time_column, table.time_offset, table.frame_interval)
         frames = f"{table.displacements!r} in test {table.name!r}"
         values, matching = read_forces(
-            self._folder / table.forces, names, recording, LogSettings(table.force_scale, *clock), frames
+            self._folder / table.forces,
+            names,
+            recording,
+            LogSettings(table.force_scale, *clock),
+            frames,
         )
         by_name = dict(zip(names, values.T, strict=True))
         forces = {c: -by_name[c[1:]] if c.startswith("-") else by_name[c] for c in self._columns}

@@ -93,7 +93,11 @@ def take_identify(content: dict[str, Any]) -> bool:
     if not isinstance(table, dict):
         return False
     for key in table:
-        if key != "identify" and len(key) > 6 and (hint := suggest(key, ["identify"])).endswith("?"):
+        if (
+            key != "identify"
+            and len(key) > 6
+            and (hint := suggest(key, ["identify"])).endswith("?")
+        ):
             raise ValueError(f"unknown key {key!r}; {hint}")
     identify = table.pop("identify", False)
     if not isinstance(identify, bool):

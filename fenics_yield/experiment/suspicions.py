@@ -35,7 +35,9 @@ def suspicions(study: Study) -> list[Suspicion]:
 
 def _of_test(study: Study, test: MeasuredTest) -> Iterator[Suspicion]:
     if not test.displacements.any():
-        yield Suspicion("unusable", "every displacement is zero; check the frames and their columns.")
+        yield Suspicion(
+            "unusable", "every displacement is zero; check the frames and their columns."
+        )
         return
     if test.measured_grips and not test.forces.any():
         yield Suspicion("unusable", "every force is zero; check the force columns.")
@@ -47,7 +49,8 @@ def _of_test(study: Study, test: MeasuredTest) -> Iterator[Suspicion]:
             yield Suspicion(
                 "unusable",
                 f"in frame {number}, {len(inverted)} cells are inverted, the first at ({x:.4g}, "
-                f"{y:.4g}). Remove the bad points there or the frame, or check the displacements' unit.",
+                f"{y:.4g}). Remove the bad points there or the frame, or check the displacements' "
+                "unit.",
             )
             return
     if test.bulge > test.thickness:
@@ -83,7 +86,9 @@ def _lengths(test: MeasuredTest) -> Iterator[Suspicion]:
 
 def _strains(study: Study, test: MeasuredTest, peaks: Floats, areas: Floats) -> Iterator[Suspicion]:
     share = np.average(peaks > _SMALL_STRAINS[0], weights=areas)
-    if test.kinematics == "small" and (share > _SMALL_STRAIN_SHARE or peaks.max() > _SMALL_STRAINS[1]):
+    if test.kinematics == "small" and (
+        share > _SMALL_STRAIN_SHARE or peaks.max() > _SMALL_STRAINS[1]
+    ):
         yield Suspicion(
             "caution",
             f"strain reaches {peaks.max():.2f}, which is too large for small-strain theory. "
@@ -92,7 +97,7 @@ def _strains(study: Study, test: MeasuredTest, peaks: Floats, areas: Floats) -> 
     if np.quantile(peaks, 0.99) < study.hardening(0.0) / study.elasticity.young:
         yield Suspicion(
             "caution",
-            f"strain reaches only {peaks.max():.2g}, so it hardly yields, or never. Load it further.",
+            f"strain reaches only {peaks.max():.2g}, so it hardly yields or never. Load it more.",
         )
 
 
@@ -112,15 +117,22 @@ def _forces(test: MeasuredTest, frames: np.ndarray, inner_work: Floats) -> Itera
     if size > _WORK_MISMATCH or size < 0.1 / _WORK_MISMATCH:
         yield Suspicion(
             "wrong",
-            f"the forces are about {float(f'{size:.1g}'):g} times what its strains call for. If they "
-            "are in kN, say so in the heading, as in 'Force [kN]', or set force_scale; check the "
-            "units of the lengths (mm, not metres or pixels) and of the moduli (MPa) too.",
+            f"the forces are about {float(f'{size:.1g}'):g} times what its strains call for. "
+            "If they are in kN, say so in the heading, as in 'Force [kN]', or set force_scale. "
+            "Else check the units of lengths (mm, not metres or pixels) and stresses (MPa).",
         )
     elif ratios[main] < -0.2 and ratios.sum() < 0:
         yield Suspicion(
             "caution",
-            f"{label} works against the grip's movement, so its sign looks reversed. A minus before "
-            "its column name negates it.",
+            f"{label} works against the grip's movement, so its sign looks reversed. A minus "
+            "before its column name negates it.",
+        )
+    preload = np.abs(test.forces[0]).max() / np.abs(test.forces).max()
+    if preload > 0.05 and not test.displacements[0].any():
+        yield Suspicion(
+            "caution",
+            f"the first frame has not moved, yet bears {preload:.0%} of the peak force. Frames and "
+            "forces may be out of step, or the reference image was taken under load.",
         )
 
 

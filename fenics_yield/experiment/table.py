@@ -205,7 +205,7 @@ def _units_row(cells: list[str]) -> list[str]:
 def _unclear_mark(cells: list[str], separator: str) -> int | None:
     """A cell whose comma or point might group thousands and not mark decimals."""
     commas = [i for i, cell in enumerate(cells) if "," in cell and "#" not in cell]
-    points = [i for i, cell in enumerate(cells) if "." in cell and _NUMBER.fullmatch(cell)]
+    points = [i for i, cell in enumerate(cells) if "." in cell and cell[-1].isdigit()]
     if commas and points:
         return commas[0]
     marked = commas or (points if separator == ";" else [])

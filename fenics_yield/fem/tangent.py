@@ -6,12 +6,17 @@ from collections.abc import Mapping
 import basix.ufl
 import dolfinx
 import dolfinx.fem.petsc
-import numpy as np
 import ufl
 from petsc4py import PETSc
 
 from fenics_yield.common import Floats, Indices
-from fenics_yield.fem.operators import HOURGLASS_STIFFNESS, JIT_OPTIONS, Sheet, flat_gradient, voigt_strain
+from fenics_yield.fem.operators import (
+    HOURGLASS_STIFFNESS,
+    JIT_OPTIONS,
+    Sheet,
+    flat_gradient,
+    voigt_strain,
+)
 
 _prefixes = (f"fenics_yield_{number}_" for number in itertools.count())
 

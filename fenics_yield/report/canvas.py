@@ -3,7 +3,8 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 
 import matplotlib
@@ -41,14 +42,20 @@ def short(name: str) -> str:
     return (name if len(name) <= 28 else name[:27] + "…").replace("$", r"\$")
 
 
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def embedded[**P](draw: Callable[P, Figure]) -> Callable[P, str]:
     """Make a drawing function return its figure as a data address."""
 
     @wraps(draw)
     def wrapper(*arguments: P.args, **options: P.kwargs) -> str:
         buffer = io.BytesIO()
-        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+        with styled():
             # SVG keeps lines sharp; the parts that would be huge are marked as rasterised.
             draw(*arguments, **options).savefig(
                 buffer, format="svg", dpi=130, metadata=dict.fromkeys(_SVG_METADATA)

@@ -1,4 +1,4 @@
-"""Figures of losses and forces."""
+"""Figures of losses, forces and flow curves."""
 
 from collections.abc import Sequence
 
@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fenics_yield.common import Floats
+from fenics_yield.material.hardening import Hardening
 from fenics_yield.report.canvas import colour, embedded, panels, short
-from fenics_yield.results import Prediction
+from fenics_yield.results import Band, Prediction
 
 
 def draw_losses(axes: Axes, history: Floats, names: Sequence[str], step: str) -> None:
@@ -50,4 +51,19 @@ def forces(predictions: Sequence[Prediction]) -> Figure:
         axes.legend(lines, [short(grip.label) for grip in test.measured_grips], fontsize=9)
         axes.set(title=short(test.name), xlabel="Frame", ylabel="Force (N)")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return figure
+
+
+@embedded
+def flow_curve(hardening: Hardening, supported: float, band: Band | None) -> Figure:
+    figure, (axes,) = panels(1, columns=1, size=(7, 3.3))
+    p = 1.5 * max(supported, 1e-3) * np.linspace(0, 1, 200) ** 2
+    stress = hardening(p)
+    axes.plot(p, stress, color=colour(0))
+    if band is not None and (widths := band.flow_curve(p)).any():
+        low, high = stress * (1 - widths), stress * (1 + widths)
+        axes.fill_between(p, low, high, color=colour(0), alpha=0.2, lw=0, label="95 % band")
+    axes.axvspan(supported, p[-1], color="0.93", zorder=0, label="Beyond the data")
+    axes.set(xlabel="Equivalent plastic strain", ylabel="Flow stress (MPa)", xlim=(0, p[-1]))
+    axes.legend(loc="lower right")
     return figure

@@ -32,9 +32,11 @@ def discovery_page(discovery: Discovery) -> Page:
     parts = [
         sections.surface(model, surfaces),
         sections.directions(model, surfaces, discovery.band),
+        sections.hardening(discovery),
         sections.fit(discovery),
         sections.coverage(discovery),
         *sections.uncertainty(discovery),
+        *sections.measurements(discovery.tests),
         sections.record(model, discovery.tests, discovery.settings),
     ]
     return Page("Discovered yield function", _discovery_verdict(discovery), highlights, parts)
@@ -59,8 +61,10 @@ def validation_page(validation: Validation, settings: Mapping[str, Any]) -> Page
         sections.displacements(validation),
         sections.surface(model, surfaces),
         sections.directions(model, surfaces),
+        *sections.measurements(validation.tests),
         sections.record(model, validation.tests, settings),
     ]
+    verdict = Verdict(verdict.level, verdict.headline, validation.cautions)
     return Page("Validation of a model", verdict, highlights, parts)
 
 

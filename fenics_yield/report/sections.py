@@ -6,7 +6,7 @@ from typing import Any
 from fenics_yield.material.directional import directional_properties
 from fenics_yield.material.model import Model
 from fenics_yield.material.yield_function import YieldFunction
-from fenics_yield.report import history_figures, surface_figures
+from fenics_yield.report import history_figures, study_figures, surface_figures
 from fenics_yield.report.canvas import short
 from fenics_yield.report.field_figures import FIELD_LABELS, FieldRow, field_picture
 from fenics_yield.report.page import Picture, Section, Table, percent, versions
@@ -47,6 +47,34 @@ def directions(
     return Section("Yield stresses and r-values", [picture, Table(headings, rows)])
 
 
+def hardening(discovery: Discovery) -> Section:
+    law, supported = discovery.model.hardening, discovery.supported_plastic_strain
+    origin = "was given"
+    if discovery.settings.get("identify"):
+        origin = "was fitted, with σ̄ held at 1 for tension along rolling"
+    text = (
+        f"The {law.law} law {origin}. The tests support it up to a plastic strain of "
+        f"{supported:.3g}, which one per cent of a specimen passed."
+    )
+    picture = history_figures.flow_curve(law, supported, discovery.band)
+    return Section("Flow curve", [text, Picture(picture, "Flow stress against plastic strain.")])
+
+
+def measurements(predictions: Sequence[Prediction]) -> list[Section]:
+    """How scattered points became meshes, if any did."""
+    tests = [p.test for p in predictions if p.test.projection is not None]
+    if not tests:
+        return []
+    notes = [
+        f"{test.name}: {len(test.displacements)} of {len(test.projection.cloud.sources)} frames "
+        f"are used; {'; '.join((*test.assumed, *test.projection_notes()))}."
+        for test in tests
+        if test.projection is not None
+    ]
+    picture = Picture(study_figures.meshes(tests), "The meshes, with their held edges.")
+    return [Section("From points to meshes", [*notes, picture])]
+
+
 def uncertainty(discovery: Discovery) -> list[Section]:
     """The band with its advice, and the ensemble, as far as the discovery has them."""
     found = []
@@ -57,7 +85,8 @@ def uncertainty(discovery: Discovery) -> list[Section]:
         solid = surface_figures.solid(band.yield_function, ("Half-width (%)", band.half_width))
         parts: list[str | Picture | Table] = [
             "The band covers noise in the measurements, the spacing of the frames, and stresses "
-            "that no test reached. It takes the elasticity and the hardening law as exact.",
+            "that no test reached. It takes the elasticity, the thickness and the form of the "
+            "hardening law as exact.",
             Picture(surface_figures.band_contours(band), "Contours with their 95 % band.", False),
             Picture(solid, "The band's half-width, in per cent of the radius.", False),
             f"The least-known region is {advice.region}, at ± {percent(advice.half_width)}. "
@@ -214,11 +243,18 @@ def record(model: Model, predictions: Sequence[Prediction], settings: Mapping[st
     headings = ["Test", "Frames", "Nodes", "Cells", "Quadrature", "Thickness (mm)", "Rolling (°)"]
     chosen = {
         "yield function": model.yield_function.kind,
+        "kinematics": predictions[0].test.kinematics,
         **model.elasticity.model_dump(),
         "hardening": model.hardening.law,
         **model.hardening.model_dump(),
         **settings,
     }
-    rows = [[key.replace("_", " "), str(value)] for key, value in chosen.items()]
+    rows = [[key.replace("_", " "), _setting(value)] for key, value in chosen.items()]
     parts = [Table(headings, tests), Table(["Setting", "Value"], rows), versions()]
     return Section("Settings and versions", [*parts])
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return ", ".join(map(_setting, value[:30])) + (", …" if len(value) > 30 else "")
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

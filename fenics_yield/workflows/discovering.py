@@ -12,22 +12,21 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from fenics_yield.common import Progress, silent
-from fenics_yield.discovery.balance import ForceBalance
 from fenics_yield.discovery.default_method import MAX_PASSES, fit_default, rough_rim_factor
 from fenics_yield.discovery.loss import EquilibriumLoss
 from fenics_yield.discovery.paper.method import EPOCHS, fit_paper
 from fenics_yield.discovery.paper.settings import PaperMethod
 from fenics_yield.discovery.uncertainty import DIRECTIONS
 from fenics_yield.errors import ComputationError, InputError
-from fenics_yield.experiment.filtering import filtered
 from fenics_yield.experiment.study import Study
 from fenics_yield.experiment.study_file import load_study
-from fenics_yield.fem.operators import export_discretisation
+from fenics_yield.experiment.suspicions import suspicions
 from fenics_yield.files import PathLike, require_output_folder, staged, write_json
 from fenics_yield.report.pages import discovery_page
 from fenics_yield.results import Discovery
 from fenics_yield.schema import Count, Schema, Seed, parse
 from fenics_yield.workflows.advising import next_test
+from fenics_yield.workflows.balances import force_balances
 from fenics_yield.workflows.edges import settle_edges
 
 type Method = Literal["gauss-newton", "paper"] | PaperMethod
@@ -67,10 +66,19 @@ def discover(
     if folder is not None:
         require_output_folder(folder)
     data = load_study(study, progress=progress)
-    if not any(test.measured_grips for test in data.tests):
-        source = "study" if isinstance(study, Study) else study
-        raise InputError(f"{source}: no boundary names a force column; discovery needs one")
-    result = fit(data, method, epochs, range(seed, seed + ensemble), folder, progress)
+    _require_suitable(data, name, "study" if isinstance(study, Study) else str(study))
+    found = suspicions(data)
+    wrong = tuple(suspicion.message for suspicion in found if suspicion.level == "wrong")
+    doubtful = tuple(suspicion.message for suspicion in found if suspicion.level == "caution")
+    try:
+        if wrong:  # no fit could stand, so one pass is made, for a report that shows why
+            result = fit(data, "gauss-newton", 1, progress=progress)
+            result = dataclasses.replace(result, failures=wrong, cautions=(), band=None)
+        else:
+            result = fit(data, method, epochs, range(seed, seed + ensemble), folder, progress)
+    except ComputationError as error:
+        raise ComputationError("\n  ".join((str(error), *wrong, *doubtful))) from None
+    result = dataclasses.replace(result, cautions=doubtful + result.cautions)
     if result.band is not None:
         progress("Weighing further tests", 0, None, "")
         with _one_thread_a_library():
@@ -79,9 +87,20 @@ def discover(
     if folder is not None:
         _write(result, folder)
     if result.failures:
+        reasons = result.failures + doubtful
         pointer = "" if folder is None else f"\nSee {folder / 'report.html'}"
-        raise ComputationError("the fit failed.\n  " + "\n  ".join(result.failures) + pointer)
+        raise ComputationError("the fit failed.\n  " + "\n  ".join(reasons) + pointer)
     return result
+
+
+def _require_suitable(study: Study, method: str, source: str) -> None:
+    if not any(test.measured_grips for test in study.tests):
+        raise InputError(f"{source}: no boundary names a force column; discovery needs one")
+    if method == "paper" and (study.identify or study.tests[0].kinematics == "finite"):
+        raise InputError(
+            f"{source}: the paper's method takes small strain and a known hardening law; use the "
+            "default method"
+        )
 
 
 def fit(
@@ -99,7 +118,8 @@ def fit(
             def rim_factor(trial: Study) -> float:
                 return rough_rim_factor(trial, force_balances(trial), progress)
 
-            study = settle_edges(study, rim_factor, progress)
+            if epochs != 1:
+                study = settle_edges(study, rim_factor, progress)
             balances = force_balances(study)
             return fit_default(study, balances, seeds, epochs or MAX_PASSES, progress)
         balances = force_balances(study, raw=True)
@@ -118,11 +138,6 @@ def fit(
 def equilibrium_loss(study: Study | PathLike) -> EquilibriumLoss:
     """The loss that the default method lowers, as a Torch function of a `StressUpdate`."""
     return EquilibriumLoss(force_balances(load_study(study)))
-
-
-def force_balances(study: Study, *, raw: bool = False) -> list[ForceBalance]:
-    tests = study.tests if raw else map(filtered, study.tests)
-    return [ForceBalance(test, export_discretisation(test, study.elasticity)) for test in tests]
 
 
 @contextmanager

@@ -7,14 +7,21 @@ Young's modulus is known, so a fit can size the rim. The mesh is then built agai
 import dataclasses
 from collections.abc import Callable
 
+import numpy as np
+
 from fenics_yield.common import Progress
+from fenics_yield.discovery.compiled_pass import CompiledPass
+from fenics_yield.discovery.constants import Constants
+from fenics_yield.discovery.harmonics import Harmonics
 from fenics_yield.experiment.study import Study
 from fenics_yield.experiment.study_file import with_edge_gap
+from fenics_yield.material.model import Model
+from fenics_yield.workflows.balances import force_balances
 
 _ROUNDS = 4
 
 # In point spacings: a smaller change is left to the factor, and no rim is built thinner or wider.
-_SETTLED, _GAP_LIMITS = 0.4, (0.25, 30.0)
+_SETTLED, _GAP_LIMITS = 0.3, (0.25, 30.0)
 
 
 def settle_edges(study: Study, rim_factor: Callable[[Study], float], progress: Progress) -> Study:
@@ -35,3 +42,11 @@ def settle_edges(study: Study, rim_factor: Callable[[Study], float], progress: P
             break
         study = dataclasses.replace(study, tests=tuple(tests))
     return study
+
+
+def rim_factor_of(model: Model, study: Study) -> float:
+    """The factor that suits a finished model best. The residual is linear in it."""
+    data = CompiledPass(force_balances(study), model.elasticity, model.hardening)
+    rim_alone = Constants(model.hardening, ("rim",), np.ones(1))
+    found = data.at(rim_alone).linearise(model.yield_function, Harmonics(0))
+    return float(1 - found.gradient[0] / (found.normal_matrix[0, 0] or np.inf))

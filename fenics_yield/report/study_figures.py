@@ -1,0 +1,76 @@
+"""What a study holds, drawn so that a mistake shows before a fit."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from fenics_yield.experiment.study import MeasuredTest
+from fenics_yield.report.canvas import colour, embedded, panels, short, styled
+
+
+def save_overview(tests: Sequence[MeasuredTest], path: Path) -> None:
+    with styled():
+        _overview(tests).savefig(path, dpi=min(130, 16_000 / (4 * len(tests))))
+
+
+@embedded
+def meshes(tests: Sequence[MeasuredTest]) -> Figure:
+    figure, grid = panels(len(tests), columns=3, size=(3.4, 4.0))
+    for axes, test in zip(grid, tests, strict=True):
+        _draw_mesh(axes, test)
+    return figure
+
+
+def _overview(tests: Sequence[MeasuredTest]) -> Figure:
+    figure, grid = panels(3 * len(tests), columns=3, size=(4.2, 4.0))
+    for row, test in enumerate(tests):
+        left, middle, right = grid[3 * row : 3 * row + 3]
+        _draw_points(figure, left, test)
+        _draw_mesh(middle, test)
+        frames = np.arange(1, len(test.displacements) + 1)
+        lines = right.plot(frames, test.forces, marker=".") if test.measured_grips else []
+        right.legend(lines, [short(grip.label) for grip in test.measured_grips])
+        right.set(title="Forces", xlabel="Frame", ylabel="Force (N)")
+        right.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return figure
+
+
+def _draw_points(figure: Figure, axes: Axes, test: MeasuredTest) -> None:
+    points, last = test.mesh.points, test.displacements[-1]
+    if test.projection is not None:
+        points, last = test.projection.cloud.points, test.projection.cloud.displacements[-1]
+    lost, size = np.isnan(last[:, 0]), min(20_000 / len(points), 20)
+    x, y = points.T
+    dots = axes.scatter(x, y, size, np.hypot(*last.T), linewidths=0, rasterized=True)
+    axes.scatter(x[lost], y[lost], size, "red", linewidths=0, rasterized=True)
+    figure.colorbar(dots, ax=axes, label="|u| (mm) in the last frame; red is lost")
+    axes.set(title=f"{short(test.name)}: points", xlabel="x (mm)", ylabel="y (mm)", aspect="equal")
+
+
+def _draw_mesh(axes: Axes, test: MeasuredTest) -> None:
+    mesh = test.mesh
+    unmeasured = (
+        np.zeros(len(mesh.cells)) if test.projection is None else test.projection.unmeasured
+    )
+    shades = 1 - unmeasured[:, None] * np.array([0.0, 0.25, 0.7])
+    cells = PolyCollection(
+        list(mesh.points[mesh.cells]),
+        facecolors=shades,
+        edgecolors="0.55",
+        lw=0.25,
+        rasterized=True,
+    )
+    axes.add_collection(cells)
+    held = {grip.where: grip.nodes for grip in test.grips}
+    marks = [
+        axes.plot(*mesh.points[nodes].T, ".", ms=4, color=colour(index))[0]
+        for index, nodes in enumerate(held.values())
+    ]
+    axes.legend(marks, map(short, held), loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
+    note = "; amber is unmeasured" if unmeasured.any() else ""
+    axes.set(title=f"{short(test.name)}{note}", xlabel="x (mm)", ylabel="y (mm)", aspect="equal")
+    axes.autoscale()

@@ -1,0 +1,233 @@
+"""One known motion, written in each vendor's layout, and the real samples."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from support import outside_data
+
+import fenics_yield as fy
+
+PIXELS = np.mgrid[100:400:10, 200:700:10].reshape(2, -1).T.astype(float)
+SCALE = 0.05
+POINTS = SCALE * PIXELS * (1, -1)
+GRADIENT = np.array([[-0.001, 0.0005], [0.0, 0.003]])
+FRAMES = 4
+
+HEAD = """format = 1
+[elasticity]\nyoung = 69000.0\npoisson = 0.3
+[hardening]\nlaw = "linear"\nsigma0 = 200.0\nH = 0.0
+[[test]]\nname = "t"\nthickness = 1.0
+"""
+
+
+def motion(points, frame):
+    return frame * (points @ GRADIENT.T + (0.2, 0.3))
+
+
+def write_study(folder, frames, forces="forces.csv", column="F", extra=""):
+    boundary = f'[{{where = "top", fy = "{column}"}}, {{where = "bottom", fy = "unknown"}}]'
+    keys = f"displacements = '{frames}'\nforces = '{forces}'\nboundary = {boundary}\n{extra}\n"
+    (folder / "study.toml").write_text(HEAD + keys)
+    return folder / "study.toml"
+
+
+def lines(columns, separator=","):
+    return "".join(
+        separator.join(f"{v:.10g}" for v in row) + "\n" for row in np.column_stack(columns)
+    )
+
+
+def matchid(u, lost, frame):
+    rows = [PIXELS, (POINTS + u) * (1, -1), np.where(lost[:, None], np.nan, u * (1, -1))]
+    body = lines(rows, ";").replace(".", ",").replace("nan", "Non Numérique").replace("\n", ";\n")
+    return (
+        "Coordinates.Image X [Pixel];Coordinates.Image Y [Pixel];coor.X [mm];coor.Y [mm];"
+        "disp.Déplacement horizontal U [mm];disp.Déplacement vertical V [mm];\n" + body
+    )
+
+
+def vic(u, lost, frame):
+    metric = np.column_stack([POINTS, 0 * lost, u, 0 * lost]) * ~lost[:, None]
+    names = ("X", "Y", "Z", "U", "V", "W", "sigma", "x", "y", "u", "v", "SIGMA_X")
+    header = ",  ".join(f'"{name}"' for name in names)
+    rest = [np.where(lost, -1, 0.01), PIXELS, u / SCALE * (1, -1), 0 * lost]
+    return f" {header}\n" + lines([metric, *rest])
+
+
+def aramis(u, lost, frame):
+    title = "# Units: length:mm angle:deg time:s\n# Stage:\nstage;index;relative_time;date\n"
+    title += f"Stage {frame};{frame};{2.0 * frame};2026-01-01\n# Name : surface\n"
+    rows = np.column_stack([np.arange(len(u)), POINTS + u, 0 * lost, u, 0 * lost])[~lost]
+    header = "id;x;y;z;displacement_x;displacement_y;displacement_z\n"
+    return (title + header + lines([rows], ";")).replace("\n", "\r\n")
+
+
+def davis(u, lost, frame):
+    header = "x [mm];y [mm];X-Verschiebung [µm];Y-Verschiebung [µm];Verschiebung [mm];du/dx [S]\n"
+    return header + lines([np.column_stack([POINTS, 1000 * u, u])[~lost]], ";")
+
+
+def dice(u, lost, frame):
+    header = "***\n*** Engine (DICe), x right, y down\nCOORDINATE_X,COORDINATE_Y,DISPLACEMENT_X,"
+    rows = [PIXELS, u / SCALE * (1, -1) * ~lost[:, None], np.where(lost, -1, 0.01)]
+    return header + "DISPLACEMENT_Y,SIGMA\n" + lines(rows)
+
+
+def pyvale(u, lost, frame):
+    header = (
+        '"subset_x","subset_y","displacement_u","displacement_v","displacement_mag","converged"'
+    )
+    return header + "\n" + lines([PIXELS, u / SCALE * (1, -1) + 9 * lost[:, None], u[:, 0], ~lost])
+
+
+def unknown_words(u, lost, frame):
+    return "東,北,横,縦\n" + lines([np.column_stack([POINTS + u, u])[~lost] * (1, -1, 1, -1)])
+
+
+LAYOUTS = {
+    matchid: "",
+    vic: "",
+    aramis: "",
+    davis: "",
+    dice: f"scale = {SCALE}",
+    pyvale: f"scale = {SCALE}",
+    unknown_words: 'y_axis = "down"\ncolumns = {x = "東", y = "北", ux = "横", uy = "縦"}',
+}
+
+
+def write_frames(folder, layout, encoding="utf-8", change=str):
+    """Rows are shuffled, and each frame loses thirty points of its own."""
+    random = np.random.default_rng(0)
+    for frame in range(FRAMES):
+        lost = random.permutation(len(POINTS)) < 30
+        text = change(layout(motion(POINTS, frame), lost, frame)).splitlines(keepends=True)
+        start = len(text) - len(POINTS) + 30
+        text[start:] = random.permutation(text[start:])
+        (folder / f"Img_{frame + 8:03d}_0.tif.csv").write_bytes("".join(text).encode(encoding))
+    (folder / "forces.csv").write_text("F\n0\n1000\n2000\n3000\n")
+
+
+def assert_motion(study):
+    test = fy.load_study(study).tests[0]
+    for frame, found in enumerate(test.displacements):
+        np.testing.assert_allclose(found, motion(test.mesh.points, frame), atol=1e-6)
+    (seen,) = fy.inspect(study).tests
+    assert (seen.points, seen.lost_points) == (len(POINTS) - 30, 30 * FRAMES)
+    assert seen.bounds == pytest.approx((5, -34.5, 19.5, -10))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_each_layout_gives_the_motion(tmp_path, layout):
+    write_frames(tmp_path, layout, "cp1252" if layout in (matchid, davis) else "utf-8")
+    assert_motion(write_study(tmp_path, "Img_*.csv", extra=LAYOUTS[layout]))
+
+
+@pytest.mark.parametrize("layout", [matchid, vic, aramis, dice])
+@pytest.mark.parametrize("change", [str.upper, str.lower])
+def test_other_letter_case_in_utf16(tmp_path, layout, change):
+    write_frames(tmp_path, layout, "utf-16", change)
+    assert_motion(write_study(tmp_path, "Img_*.csv", extra=LAYOUTS[layout]))
+
+
+@pytest.mark.parametrize(
+    ("layout", "words"), [(dice, "give the test's scale"), (unknown_words, "columns")]
+)
+def test_what_a_file_cannot_tell_is_asked_for(tmp_path, layout, words):
+    write_frames(tmp_path, layout)
+    with pytest.raises(fy.InputError, match=words):
+        fy.inspect(write_study(tmp_path, "Img_*.csv"))
+
+
+BY_NAME = "".join(f"C:\\run\\Img_{n:03d}_0.tif;{n};0,1;{n - 8}\n" for n in range(20))
+BY_TIME = "".join(f"{700 * n};;{'' if n == 3 else 0.35 * n}\n" for n in range(12))
+
+
+@pytest.mark.parametrize(
+    ("layout", "log", "extra"),
+    [
+        (matchid, "File;TimeStamp;F [V]; F [kN]\n" + BY_NAME, ""),
+        (aramis, "Time;Note;F\nms;;kN\n" + BY_TIME, ""),
+        (vic, "t\tF\n" + "".join(f"{n}\t{250 * n - 750}\n" for n in range(30)),
+         "frame_interval = 4\ntime_offset = 3"),
+        (davis, "Image index;F\n" + "".join(f"{n};{n - 8}e3\n;5\n" for n in range(15)), ""),
+        (davis, "F [V]\n0\n2\n4\n6\n", "force_scale = 500"),
+    ],
+)  # fmt: skip
+def test_load_logs(tmp_path, layout, log, extra):
+    write_frames(tmp_path, layout)
+    (tmp_path / "forces.csv").write_text(log)
+    column = "F [kN]" if layout is matchid else "F"
+    test = fy.load_study(write_study(tmp_path, "*.csv", column=column, extra=extra)).tests[0]
+    np.testing.assert_allclose(test.forces[:, 0], [0, 1000, 2000, 3000], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("layout", "log", "words"),
+    [
+        (matchid, "File;F\n" + "Img_008_0.tif;0\nImg_009_0.tif;1\n", "no rows name the image"),
+        (aramis, "Time,F\n0,0\n1,5\n2,9\n", "the log runs from 0 to 2 s"),
+        (aramis, "Time,F\n0,0\n9,5\n2,9\n", "line 4, column 'Time'"),
+        (davis, "Time,F\n" + "1,1\n" * 9, "frame_interval"),
+        (davis, "F [V]\n0\n2\n4\n6\n", "force_scale"),
+    ],
+)
+def test_logs_that_cannot_be_matched(tmp_path, layout, log, words):
+    write_frames(tmp_path, layout)
+    (tmp_path / "forces.csv").write_text(log)
+    with pytest.raises(fy.InputError, match=words):
+        fy.inspect(write_study(tmp_path, "Img_*.csv"))
+
+
+def columns_of(path, names):
+    text = [
+        line
+        for line in path.read_text("latin-1").splitlines()
+        if line.strip("* ") and line[0] != "*"
+    ]
+    rows = csv.DictReader(text, delimiter=";" if ";" in text[0] else ",", skipinitialspace=True)
+    return np.array([[float(row[name]) for name in names] for row in rows])
+
+
+MATCHID = ["coor.X [mm]", "coor.Y [mm]", "disp.Horizontal Displacement U [mm]"]
+DICE = ["COORDINATE_X", "COORDINATE_Y", "DISPLACEMENT_X", "DISPLACEMENT_Y"]
+DAVIS = ["x [mm]", "y [mm]", "X-displacement [mm]", "Y-displacement [mm]"]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "names", "deformed", "y_sign", "log"),
+    [
+        ("matchid_2023/B*.csv", "xyuv", True, -1, None),
+        ("matchid_2024/Image_*.csv", [*MATCHID, "disp.Vertical Displacement V [mm]"], True, -1,
+         ("Image.csv", "Force [N]", 250 * 0.320280)),
+        ("davis10/B*.csv", DAVIS, False, 1,
+         ("davis_load.csv", "kilo Newton ADC channel 1", 1569.885)),
+        ("vic3d/def_init*.csv", [*"XYUV", "sigma"], False, 1, None),
+        ("vic3d/def_final*.csv", [*"XYUV", "sigma"], False, 1, None),
+        ("dice/DICe_solution_0.txt", [*DICE, "SIGMA"], False, -1, None),
+        ("dice/DICe_solution_11.txt", DICE, False, -1, None),
+        ("dice/stereo*.txt", ["MODEL_COORDINATES_X", "MODEL_COORDINATES_Y", "MODEL_DISPLACEMENT_X",
+                              "MODEL_DISPLACEMENT_Y", "SIGMA"], False, -1, None),
+    ],
+)  # fmt: skip
+def test_real_samples(cli, tmp_path, pattern, names, deformed, y_sign, log):
+    paths = sorted(outside_data("dic").glob(pattern))
+    scale = 0.02 if "COORDINATE_X" in names else 1.0
+    frames = [columns_of(path, names) for path in paths]
+    frames = [scale * rows[(rows[:, 4:] >= 0).all(axis=1), :4] for rows in frames]
+    first = (frames[0][:, :2] - deformed * frames[0][:, 2:]) * (1, y_sign)
+    (tmp_path / "forces.csv").write_text("F\n" + "7\n" * len(paths))
+    name, column, peak = log or (tmp_path / "forces.csv", "F", 7)
+    study = write_study(
+        tmp_path, outside_data("dic") / pattern, paths[0].parent / name, column, f"scale = {scale}"
+    )
+    result = cli("inspect", study)
+    assert result.status == 0, result.stderr
+    (found,) = json.loads(result.stdout)["tests"]
+    assert (found["frames"], found["points"]) == (len(paths), len(first))
+    assert found["bounds"] == pytest.approx([*first.min(axis=0), *first.max(axis=0)])
+    assert found["peak_displacement"] == pytest.approx(
+        max(np.hypot(*f[:, 2:].T).max() for f in frames)
+    )
+    assert found["peak_force"] == pytest.approx(peak, rel=1e-5)

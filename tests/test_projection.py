@@ -1,0 +1,171 @@
+"""From scattered points to a mesh, and on to a material."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import virtual_lab
+from support import material, replace_in
+from test_dic_files import write_study
+
+import fenics_yield as fy
+from fenics_yield.experiment.filtering import denoised
+from fenics_yield.experiment.hdf5_frames import write_hdf5
+from fenics_yield.material.surface import quarter_sphere
+from fenics_yield.workflows.simulating import add_noise
+
+
+def field(points):
+    x, y = points.T
+    return 1e-4 * np.stack([x * y - 3 * x, y * y / 2 + 20 * y], axis=1)
+
+
+def plate_points(random_places=False):
+    """A 30 × 40 plate with a hole of radius 5 and a notch of 4, seen to 1 mm from its edges."""
+    points = np.mgrid[1:29.01:0.4, 1:39.01:0.4].reshape(2, -1).T
+    if random_places:
+        points = np.random.default_rng(0).uniform((1, 1), (29, 39), points.shape)
+    return points[(np.hypot(*(points - (12, 14)).T) > 6) & (np.hypot(*(points - (30, 28)).T) > 5)]
+
+
+def write_cloud(folder, points, frames, extra="edge_gap = 1.05"):
+    write_hdf5(folder / "u.h5", points, frames)
+    (folder / "forces.csv").write_text(
+        "F\n" + "".join(f"{3e3 * (n + 1)}\n" for n in range(len(frames)))
+    )
+    return write_study(folder, "u.h5", extra=extra)
+
+
+@pytest.mark.parametrize("random_places", [False, True])
+def test_the_mesh_finds_holes_notches_and_true_edges(tmp_path, random_places):
+    points = plate_points(random_places)
+    test = fy.load_study(write_cloud(tmp_path, points, field(points)[None])).tests[0]
+    height = np.ptp(test.mesh.points[:, 1])
+    assert 36 < height <= 38
+    assert test.volume == pytest.approx(
+        30 * height - np.pi * (25 + 8), rel=0.03 if random_places else 0.01
+    )
+    assert np.hypot(*(test.mesh.points - (12, 14)).T).min() == pytest.approx(5, abs=0.35)
+    assert {(grip.where, grip.axis) for grip in test.grips} == {
+        (side, axis) for side in ("top", "bottom") for axis in (0, 1)
+    }
+    np.testing.assert_allclose(test.displacements[0], field(test.mesh.points), atol=5e-5)
+
+
+def test_an_outline_is_cut_where_the_points_end(tmp_path):
+    angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    hole = "".join(f"{12 + 5 * np.cos(a)},{14 + 5 * np.sin(a)},hole\n" for a in angles)
+    (tmp_path / "o.csv").write_text("x,y,loop\n0,-50,a\n30,-50,a\n30,90,a\n0,90,a\n" + hole)
+    points = plate_points()
+    test = fy.load_study(
+        write_cloud(tmp_path, points, field(points)[None], "outline = 'o.csv'")
+    ).tests[0]
+    assert test.volume == pytest.approx(30 * np.ptp(test.mesh.points[:, 1]) - np.pi * 25, rel=1e-3)
+    assert test.mesh.points[:, 1].max() == pytest.approx(39, abs=0.3)
+    (tmp_path / "o.csv").write_text("x,y\n0,0\n30,0\n30,-40\n0,-40\n")
+    with pytest.raises(fy.InputError, match="with y up"):
+        fy.load_study(tmp_path)
+
+
+def test_gaps_wild_points_and_noise_are_handled_and_reported(tmp_path):
+    points, random = plate_points(), np.random.default_rng(1)
+    frames = random.normal(np.arange(1, 7)[:, None, None] * field(points), 3e-4)
+    patch = np.hypot(*(points - (15, 30)).T) < 2
+    frames[3:, patch] = np.nan
+    frames[2, [500, 2000]] += 5
+    study = write_cloud(tmp_path, points, frames)
+    (seen,) = fy.inspect(study, plot=tmp_path / "look.png").tests
+    assert seen.lost_points == 3 * patch.sum()
+    assert seen.noise == pytest.approx(3e-4, rel=0.1)
+    assert "2 values far from their neighbours' are not used" in seen.assumed
+    assert (tmp_path / "look.png").read_bytes().startswith(b"\x89PNG")
+    test = fy.load_study(study).tests[0]
+    miss = test.displacements - np.arange(1, 7)[:, None, None] * field(test.mesh.points)
+    assert np.sqrt(np.mean(miss[:, test.measured_nodes] ** 2)) < 3e-4
+
+
+def test_points_between_the_nodes_of_a_given_mesh(study_folder):
+    test = fy.load_study(study_folder).tests[0]
+    shares = np.random.default_rng(0).dirichlet(np.ones(3), (len(test.mesh.cells), 40))
+    points = (shares @ test.mesh.points[test.mesh.cells]).reshape(-1, 2)
+    frames = (shares @ test.displacements[:, test.mesh.cells]).reshape(6, -1, 2)
+    write_hdf5(study_folder / "u.h5", points, frames)
+    replace_in(study_folder / "study.toml", "UTx/frame_*.csv", "u.h5")
+    found = fy.load_study(study_folder).tests[0].displacements
+    assert np.sqrt(np.mean((found - test.displacements) ** 2)) < 0.01 * test.displacements.max()
+
+
+def test_white_noise_is_measured_and_filtered_and_clean_data_is_left_alone():
+    study = fy.simulate("yld2000", mesh_size=5, cases=["UTx"], increments=60, every=1).study
+    clean, noisy = study.tests[0], add_noise(study, 0, seed=0, white=3e-4)
+    assert denoised(clean) is clean.displacements
+    assert fy.inspect(noisy).tests[0].noise == pytest.approx(3e-4, rel=0.05)
+    assert np.std(denoised(noisy.tests[0]) - clean.displacements) < 0.4 * 3e-4
+
+
+def changed(study, **change):
+    return dataclasses.replace(study, tests=(dataclasses.replace(study.tests[0], **change),))
+
+
+def with_forces(study, change):
+    grips = [
+        g if g.force is None else dataclasses.replace(g, force=change(g.force))
+        for g in study.tests[0].grips
+    ]
+    return changed(study, grips=tuple(grips))
+
+
+def test_likely_mistakes_are_named(four_tests):
+    test = four_tests.tests[0]
+    folded = test.displacements.copy()
+    folded[4, 200] += 20
+
+    def in_units(factor, rounding=np.asarray):
+        mesh = dataclasses.replace(test.mesh, points=rounding(factor * test.mesh.points))
+        return changed(four_tests, mesh=mesh, displacements=factor * test.displacements)
+
+    mistakes = {
+        "sign looks reversed": with_forces(four_tests, np.negative),
+        "If they are in kN": with_forces(four_tests, lambda force: force / 1000),
+        "in metres": in_units(1e-3),
+        "as pixels would be": in_units(20, np.round),
+        "hardly yields": changed(four_tests, displacements=test.displacements / 50),
+        "in frame 5, ": changed(four_tests, displacements=folded),
+        "buckles": changed(four_tests, bulge=4.0),
+    }
+    assert not any(seen.warnings for seen in fy.inspect(four_tests).tests)
+    for words, study in mistakes.items():
+        assert words in " ".join(fy.inspect(study).tests[0].warnings)
+    with pytest.raises(fy.InputError, match="cells are inverted"):
+        fy.validate(material(), mistakes["in frame 5, "])
+    with pytest.raises(fy.ComputationError, match="If they are in kN"):
+        fy.discover(dataclasses.replace(mistakes["If they are in kN"], identify=True))
+    with pytest.raises(fy.ComputationError, match="out of step: the forces come 2 frames late"):
+        fy.discover(with_forces(four_tests, lambda f: np.append([0, 0], f[:-2])), epochs=6)
+
+
+def test_buckling_is_read_from_the_frames_and_a_tilt_is_not_buckling(tmp_path):
+    points = plate_points()
+    (tmp_path / "forces.csv").write_text("F\n3000\n")
+    x, y = points.T
+    for w, buckled in ((0.3 * x - y, False), (2 * np.sin(y / 6), True)):
+        rows = np.column_stack([points, field(points), w])
+        np.savetxt(tmp_path / "f.csv", rows, delimiter=",", header="x,y,ux,uy,uz", comments="")
+        (seen,) = fy.inspect(write_study(tmp_path, "f.csv")).tests
+        assert any("buckles" in warning for warning in seen.warnings) == buckled
+
+
+def test_the_virtual_lab(tmp_path):
+    found = virtual_lab.main(tmp_path, mesh_size=1.0, frames=16, spacing=0.35)
+    directions = quarter_sphere(2000)
+    error = np.abs(
+        virtual_lab.SHEET.yield_function(directions) / found.model.yield_function(directions) - 1
+    )
+    assert error.mean() < 0.01
+    assert np.mean(error <= found.band.half_width(directions)) > 0.95
+    assert found.tests[0].test.projection.guessed_gap == pytest.approx(1.15, abs=0.3)
+    study = fy.load_study(tmp_path)
+    assert (
+        fy.validate(found.model, dataclasses.replace(study, tests=study.tests[:1])).force_error
+        < 0.04
+    )
