@@ -98,9 +98,9 @@ class ForceBalance:
         """The loss that the measured forces alone would give."""
         return float((self.forces[self.frames] ** 2 / self.grip_stiffness).sum())
 
-    def coarsened(self) -> "ForceBalance":
-        """The same test with every second frame skipped, to gauge the error of time stepping."""
-        kept = np.arange(len(self._displacements))[::-2][::-1]
+    def coarsened(self, most: int) -> "ForceBalance":
+        """The same test in at most this many frames."""
+        kept = evenly_spaced(len(self._displacements), most)
         other = copy.copy(self)
         other.strain_increments = np.add.reduceat(self.strain_increments, [0, *kept[:-1] + 1])
         other.frames = evenly_spaced(len(kept), BALANCED_FRAMES)

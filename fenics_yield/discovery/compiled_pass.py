@@ -3,7 +3,8 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
@@ -11,8 +12,8 @@ from scipy.sparse import csr_array, eye_array, kron
 from fenics_yield.common import Floats, usable_cores
 from fenics_yield.discovery.balance import ForceBalance
 from fenics_yield.discovery.constants import Constants
-from fenics_yield.discovery.harmonics import Harmonics
-from fenics_yield.discovery.kernel import Material, Points, advance
+from fenics_yield.discovery.harmonics import Harmonics, Recurrence
+from fenics_yield.discovery.kernel import Material, Points, Share, advance
 from fenics_yield.discovery.tables import tabulate_hardening, tabulate_surface
 from fenics_yield.material.elasticity import Elasticity
 from fenics_yield.material.hardening import Hardening
@@ -44,7 +45,7 @@ class Linearisation:
 
 
 class CompiledPass:
-    """Runs the compiled stress update over the tests, one thread to a test."""
+    """Runs the compiled stress update over the tests. Spare cores share each test's points."""
 
     def __init__(
         self, balances: Sequence[ForceBalance], elasticity: Elasticity, hardening: Hardening
@@ -70,8 +71,9 @@ class CompiledPass:
         return self.linearise_tabulated(self.tabulate(equivalent), basis)
 
     def linearise_tabulated(self, material: Material, basis: Harmonics | None) -> Linearisation:
+        run = _Run(material, basis, self._factors, max(usable_cores() // len(self.balances), 1))
         with ThreadPoolExecutor(usable_cores()) as pool:
-            parts = pool.map(lambda b: _linearise(b, material, basis, self._factors), self.balances)
+            parts = pool.map(partial(_linearise, run), self.balances)
             losses, *others = zip(*parts, strict=True)
         return Linearisation(np.array(losses), *(np.sum(other, axis=0) for other in others))
 
@@ -94,27 +96,45 @@ class CompiledPass:
 def stress_history(balance: ForceBalance, material: Material) -> Iterator[tuple[Floats, Floats]]:
     """Stress (points, 3) in material axes and p (points,), frame by frame."""
     points, recurrence = _unloaded(len(balance.volumes), 0), Harmonics(0).recurrence
+    alone = Share(0, 1)
     for frame in range(len(balance.strain_increments)):
-        advance(balance.strain_increments[frame : frame + 1], material, recurrence, points)
+        advance(balance.strain_increments[frame : frame + 1], material, recurrence, points, alone)
         yield points.stress @ FROM_SPHERE.T, points.p.copy()
 
 
 def _unloaded(count: int, size: int) -> Points:
-    shapes = ((count, 3), (count,), (count, 3, size), (count, size))
-    return Points(*(np.zeros(shape) for shape in shapes))
+    rates = (np.zeros(shape, dtype=np.float32) for shape in ((count, 3, size), (count, size)))
+    return Points(np.zeros((count, 3)), np.zeros(count), *rates)
 
 
-def _march(
-    balance: ForceBalance, material: Material, basis: Harmonics | None, factors: Sequence[str]
-) -> Iterator[tuple[Floats, Floats | None]]:
+@dataclass(frozen=True)
+class _Run:
+    material: Material
+    basis: Harmonics | None
+    factors: Sequence[str]
+    threads: int
+
+    @property
+    def size(self) -> int:
+        constants = len(self.material.hardening_rates) + len(self.factors)
+        return 0 if self.basis is None else constants + len(self.basis)
+
+    def advance(self, increments: Floats, recurrence: Recurrence, points: Points) -> int:
+        work = partial(advance, increments, self.material, recurrence, points)
+        if self.threads == 1:
+            return work(Share(0, 1))
+        with ThreadPoolExecutor(self.threads) as pool:
+            return sum(pool.map(work, [Share(n, self.threads) for n in range(self.threads)]))
+
+
+def _march(run: _Run, balance: ForceBalance) -> Iterator[tuple[Floats, Floats | None]]:
     """Each balanced frame's residual, and its Jacobian if that is wanted and not zero."""
-    count, first_factor = len(balance.volumes), len(material.hardening_rates)
-    size = 0 if basis is None else first_factor + len(factors) + len(basis)
-    points, recurrence = _unloaded(count, size), (basis or Harmonics(0)).recurrence
-    jacobian = np.empty((balance.arrange.shape[0], size))
+    count, size, factors = len(balance.volumes), run.size, run.factors
+    points, recurrence = _unloaded(count, size), (run.basis or Harmonics(0)).recurrence
+    jacobian = np.empty((balance.arrange.shape[0], size), dtype=np.float32)
     start, source = 0, None
     for frame in balance.frames:
-        if advance(balance.strain_increments[start : frame + 1], material, recurrence, points):
+        if run.advance(balance.strain_increments[start : frame + 1], recurrence, points):
             yield np.full(len(jacobian), np.inf), None
             return
         start, stress = frame + 1, points.stress @ FROM_SPHERE.T
@@ -127,25 +147,22 @@ def _march(
             active.data[points.p[active.indices // 3] == 0] = 0  # these never yielded
             active.eliminate_zeros()
             balance.whiten(active, points.stress_rates.reshape(-1, size), jacobian)
-            for column, name in enumerate(factors, first_factor):
+            for column, name in enumerate(factors, len(run.material.hardening_rates)):
                 jacobian[:, column] = balance.whiten_vector(balance.forces_of(name, frame, stress))
         residual = balance.residual(frame, balance.nodal_forces(frame, stress))
-        yield residual, jacobian if sensitive else None
+        yield residual, jacobian.astype(float) if sensitive else None
 
 
-def _linearise(
-    balance: ForceBalance, material: Material, basis: Harmonics | None, factors: Sequence[str]
-) -> tuple[float, Floats, Floats, Floats]:
-    residuals = np.array([residual for residual, _ in _march(balance, material, None, ())])
-    loss = float(np.square(residuals).sum())
-    size = 0 if basis is None else len(material.hardening_rates) + len(factors) + len(basis)
+def _linearise(run: _Run, balance: ForceBalance) -> tuple[float, Floats, Floats, Floats]:
+    residuals = np.array([residual for residual, _ in _march(replace(run, basis=None), balance)])
+    loss, size = float(np.square(residuals).sum()), run.size
     normal_matrix, gradient = np.zeros((size, size)), np.zeros(size)
     # Early frames are elastic, where the same noise makes far more stress than J ever meets.
     late = np.arange(len(residuals) // 2, len(residuals))
     there_and_back = np.concatenate([late, late[::-1]])
     draws = np.zeros((len(there_and_back), size))
     if size and np.isfinite(loss):
-        for frame, (_, jacobian) in enumerate(_march(balance, material, basis, factors)):
+        for frame, (_, jacobian) in enumerate(_march(run, balance)):
             if jacobian is not None:
                 normal_matrix += jacobian.T @ jacobian
                 products = residuals @ jacobian

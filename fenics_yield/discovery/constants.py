@@ -41,7 +41,7 @@ class Constants:
         cls, law: Hardening, balances: Sequence[ForceBalance], *, fit_hardening: bool
     ) -> Self:
         names = tuple(name for name in _FACTOR_WIDTHS if any(b.uses(name) for b in balances))
-        logarithms = np.log(_parameters(law)) if fit_hardening else []
+        logarithms = np.log(_parameters(law)) if fit_hardening else np.empty(0)
         return cls(law, names, np.concatenate([logarithms, np.ones(len(names))]))
 
     def with_values(self, values: Floats) -> Self:

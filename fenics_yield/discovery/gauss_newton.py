@@ -25,6 +25,7 @@ NEGLIGIBLE_GAIN = 2.0
 
 _FIRST_DAMPING = 3000.0
 _LIGHT_DAMPING = 30.0
+_ROUGH_FRAMES = 8
 
 # Narrow networks often stop in a poor minimum, so the narrowest get the most starts.
 _NARROW_STARTS = (2, 2, 2, 2, 2, 2, 3, 3, 3, 5)
@@ -118,10 +119,11 @@ def train(
 
 def best_scale(data: CompiledPass) -> float:
     """The multiple of von Mises that fits best, to within about ten per cent."""
+    rough = data.for_balances([balance.coarsened(_ROUGH_FRAMES) for balance in data.balances])
 
     @cache
     def loss(doublings: float) -> float:
-        return data.linearise(lambda stress: 2**doublings * VonMises()(stress), None).loss
+        return rough.linearise(lambda stress: 2**doublings * VonMises()(stress), None).loss
 
     # The loss is flat while nothing yields, so the search starts where something does.
     best = next((float(n) for n in range(20) if loss(n + 1) != loss(n)), 0.0)

@@ -12,6 +12,7 @@ and the harmonics the last.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fenics_yield.common import Floats
 from fenics_yield.discovery.compiling import compiled, inlined, without_allocation
@@ -21,6 +22,8 @@ from fenics_yield.material.backward_euler import MAX_ITERATIONS, TOLERANCE
 
 # Two faces of a table differ slightly along their seam, where Newton's method may stall.
 _SEAM_TOLERANCE = 1e-4
+
+_BLOCK = 64
 
 
 class Material(NamedTuple):
@@ -38,12 +41,22 @@ class Material(NamedTuple):
 
 
 class Points(NamedTuple):
-    """Stress (n, 3) and p (n,), with their sensitivities (n, 3, size) and (n, size)."""
+    """Stress (n, 3) and p (n,), with their sensitivities (n, 3, size) and (n, size).
+
+    Sensitivities only steer the steps, so they are in single precision, which halves their cost.
+    """
 
     stress: Floats
     p: Floats
-    stress_rates: Floats
-    p_rates: Floats
+    stress_rates: NDArray[np.float32]
+    p_rates: NDArray[np.float32]
+
+
+class Share(NamedTuple):
+    """Threads take turns at blocks of points, which shares out the plastic zones evenly."""
+
+    thread: int
+    threads: int
 
 
 class _Scratch(NamedTuple):
@@ -58,26 +71,30 @@ class _Scratch(NamedTuple):
 
 
 @compiled
-def advance(increments: Floats, material: Material, recurrence: Recurrence, points: Points) -> int:
+def advance(
+    increments: Floats, material: Material, recurrence: Recurrence, points: Points, share: Share
+) -> int:
     """Apply strain increments (frames, n, 3) in place. Returns how many returns failed."""
     vectors, matrices = np.zeros((5, 3)), np.zeros((2, 3, 3))
     scratch = _Scratch(
         vectors[0], vectors[1], matrices[0], matrices[1], vectors[2], vectors[3], vectors[4],
         np.zeros((6, 6)),
     )  # fmt: skip
-    gradients = np.zeros((4, points.p_rates.shape[1]))  # δn, and δR below it
+    gradients = np.zeros((4, points.p_rates.shape[1]), np.float32)  # δn, and δR below it
     return _advance(
-        increments, material, recurrence, points, scratch, workspace(recurrence), gradients
+        increments, material, recurrence, points, share, scratch, workspace(recurrence), gradients
     )
 
 
 @without_allocation
 def _advance(
     increments: Floats, material: Material, recurrence: Recurrence, points: Points,
-    scratch: _Scratch, work: Floats, gradients: Floats,
+    share: Share, scratch: _Scratch, work: Floats, gradients: Floats,
 ) -> int:  # fmt: skip
     failures = 0
     for point in range(len(points.p)):
+        if point // _BLOCK % share.threads != share.thread:
+            continue
         stress = points.stress[point]
         flow_stress, _ = look_up_hardening(material.hardening, points.p[point])
         for frame in range(len(increments)):
@@ -106,6 +123,11 @@ def _advance(
                     gradients[3, k] = rate
                 _carry(points, point, increment, slope, gradients, material.compliance, scratch)
     return failures
+
+
+@inlined
+def _single(vector: Floats) -> tuple[np.float32, np.float32, np.float32]:
+    return np.float32(vector[0]), np.float32(vector[1]), np.float32(vector[2])
 
 
 @inlined
@@ -195,17 +217,18 @@ def _carry(
 ) -> None:
     """Take one point's sensitivities through its return. Scalars let the loop vectorise."""
     rates, p_rates, xi = points.stress_rates[point], points.p_rates[point], scratch.softened
-    a, b, c = points.stress[point]
-    sa, sb, sc = compliance
-    fa, fb, fc = scratch.flow
-    aa, bb, cc, bc, ac, ab = xi[0, 0], xi[1, 1], xi[2, 2], xi[1, 2], xi[0, 2], xi[0, 1]
-    ease = 1 / (fa * scratch.normal[0] + fb * scratch.normal[1] + fc * scratch.normal[2] + slope)
+    a, b, c = _single(points.stress[point])
+    sa, sb, sc = _single(compliance)
+    fa, fb, fc = _single(scratch.flow)
+    (aa, ab, ac), (_, bb, bc), (_, _, cc) = _single(xi[0]), _single(xi[1]), _single(xi[2])
+    resistance = fa * scratch.normal[0] + fb * scratch.normal[1] + fc * scratch.normal[2] + slope
+    ease, delta, hardening = np.float32(1 / resistance), np.float32(increment), np.float32(slope)
     for k in range(len(p_rates)):
         na, nb, nc = gradients[0, k], gradients[1, k], gradients[2, k]
-        ea = sa * rates[0, k] - increment * na
-        eb = sb * rates[1, k] - increment * nb
-        ec = sc * rates[2, k] - increment * nc
-        excess = a * na + b * nb + c * nc - gradients[3, k] - slope * p_rates[k]
+        ea = sa * rates[0, k] - delta * na
+        eb = sb * rates[1, k] - delta * nb
+        ec = sc * rates[2, k] - delta * nc
+        excess = a * na + b * nb + c * nc - gradients[3, k] - hardening * p_rates[k]
         more = ease * (fa * ea + fb * eb + fc * ec + excess)
         rates[0, k] = aa * ea + ab * eb + ac * ec - fa * more
         rates[1, k] = ab * ea + bb * eb + bc * ec - fb * more

@@ -16,7 +16,8 @@ def add_rows(
     (I − A) x = out in place.
     """
     width = np.uint64(out.shape[1])
-    total = np.empty(width)
+    total = np.empty(width, out.dtype)
+    narrow = out.dtype.type
     for i in range(len(starts) - 1):
         k, end = starts[i], starts[i + 1]
         if k == end:
@@ -28,8 +29,8 @@ def add_rows(
             k1, k2, k3 = min(k + 1, end - 1), min(k + 2, end - 1), min(k + 3, end - 1)
             a, b = np.uint64(columns[k]), np.uint64(columns[k1])
             c, d = np.uint64(columns[k2]), np.uint64(columns[k3])
-            wa, wb = entries[k], entries[k1] * (k + 1 < end)
-            wc, wd = entries[k2] * (k + 2 < end), entries[k3] * (k + 3 < end)
+            wa, wb = narrow(entries[k]), narrow(entries[k1] * (k + 1 < end))
+            wc, wd = narrow(entries[k2] * (k + 2 < end)), narrow(entries[k3] * (k + 3 < end))
             for m in range(width):
                 total[m] += (
                     wa * source[a, m] + wb * source[b, m] + wc * source[c, m] + wd * source[d, m]

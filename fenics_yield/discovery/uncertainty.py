@@ -106,7 +106,8 @@ def _padded(part: Floats, constants: Constants) -> Floats:
 
 def estimate_band(data: CompiledPass, training: Training) -> SurfaceBand:
     (network, constants), fitted = training.estimate, training.linearisation
-    coarse = data.for_balances([balance.coarsened() for balance in data.balances]).at(constants)
+    halved = [b.coarsened((len(b.strain_increments) + 1) // 2) for b in data.balances]
+    coarse = data.for_balances(halved).at(constants)
     skipping = coarse.linearise(network.on_arrays, Harmonics(DATA_DEGREE))
     function, variance = network.freeze(), training.variance
     stress, project = _basis().projection()

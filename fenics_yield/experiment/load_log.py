@@ -38,7 +38,7 @@ def read_forces(
     factors = [settings.scale or table.factor(position, FORCE, remedy) for position in positions]
     count, times = len(recording.cloud.sources), recording.times
     if settings.frame_interval:
-        times = settings.frame_interval * np.arange(count)
+        times = settings.frame_interval * np.arange(count, dtype=np.float64)
 
     def at(where: Floats, axis: Floats) -> Floats:
         return factors * _interpolated(table, positions, axis, where)

@@ -106,7 +106,7 @@ class _TestReader:
         )
 
     def _held_components(self) -> list[Held]:
-        held: dict[tuple[object, int], Held] = {}
+        held: dict[tuple[bytes | str, int], Held] = {}
         for number, boundary in enumerate(self._table.boundary, 1):
             where, place = boundary.where, f", boundary {number}"
             if self._mesh is None and where.lower() not in SIDES:

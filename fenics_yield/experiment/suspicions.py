@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fenics_yield.common import Floats, evenly_spaced
 from fenics_yield.experiment.study import MeasuredTest, Study
@@ -140,12 +141,16 @@ class _Cells:
     """Mean displacement gradients by Gauss's theorem, which is all that rough checks need."""
 
     def __init__(self, test: MeasuredTest) -> None:
-        self._cells = test.mesh.cells
-        corners = test.mesh.points[self._cells]
+        cells = test.mesh.cells
+        corners = test.mesh.points[cells]
         chords = np.roll(corners, -1, axis=1) - np.roll(corners, 1, axis=1)
         normals = chords[..., ::-1] * (0.5, -0.5)
         self.areas = np.einsum("ck,ck->c", corners[..., 0], normals[..., 0])
-        self._gradients = normals / self.areas[:, None, None]
+        starts = np.arange(0, cells.size + 1, cells.shape[1])
+        self._gradients = [
+            csr_array(((normals[..., axis] / self.areas[:, None]).ravel(), cells.ravel(), starts))
+            for axis in range(2)
+        ]
 
     def area_ratios(self, displacement: Floats) -> Floats:
         xx, xy, yx, yy = self._deformation(displacement)
@@ -159,4 +164,5 @@ class _Cells:
         return np.sqrt(4 / 3 * (first**2 + first * second + second**2))
 
     def _deformation(self, displacement: Floats) -> Floats:
-        return (displacement[self._cells].mT @ self._gradients + np.eye(2)).reshape(-1, 4).T
+        (xx, yx), (xy, yy) = ((rows @ displacement).T for rows in self._gradients)
+        return np.array([1 + xx, xy, yx, 1 + yy])
