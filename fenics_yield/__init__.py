@@ -25,6 +25,8 @@ _EXPORTS = {
     "workflows.demonstrating": ("demo",),
     "workflows.discovering": ("discover", "equilibrium_loss"),
     "workflows.evaluating": ("evaluate",),
+    "workflows.exporting": ("export",),
+    "workflows.fitting": ("fit_classical",),
     "workflows.inspecting": ("inspect",),
     "workflows.meshing": ("build_mesh",),
     "workflows.reproducing": ("reproduce",),

@@ -16,6 +16,8 @@ from fenics_yield.material.surface import RadialError, quarter_sphere
 from fenics_yield.material.yield_function import YieldFunction
 from fenics_yield.mechanics import Fields
 
+CLASSICAL_FIT_LIMIT = 0.01
+
 
 def relative_difference(pairs: list[tuple[Floats, Floats]]) -> float | None:
     """The largest |predicted − measured| of the pairs, over the largest measured value."""
@@ -95,6 +97,25 @@ class Advice:
         return next(iter(self.candidates))
 
 
+@dataclass(frozen=True)
+class ClassicalFit:
+    """A Hill48 or Yld2000-2d model, and its distance from the model that it was fitted to."""
+
+    model: Model
+    error: RadialError
+    weighted: bool
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.error.max <= CLASSICAL_FIT_LIMIT:
+            return ()
+        return (
+            f"{self.model.yield_function.kind} cannot hold this surface well: it is up to "
+            f"{100 * self.error.max:.1f} % off, and {100 * self.error.mean:.2f} % on average. "
+            "The umat and ufl exports hold a smooth model exactly.",
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Discovery:
     """A discovered model, with the evidence for it.
@@ -116,6 +137,7 @@ class Discovery:
     settings: dict[str, Any]
     band: Band | None
     advice: Advice | None = None
+    classical_fits: tuple[ClassicalFit, ...] = ()
 
     def mean_surface(self, stress: Floats) -> Floats:
         """σ̄ averaged over the members."""
@@ -163,6 +185,11 @@ class Discovery:
             "supported_plastic_strain": self.supported_plastic_strain,
             **_directional_summary(self.model, directional_properties(self.model.yield_function)),
             **self._uncertainty_summary(),
+            "classical_fits": {
+                fit.model.yield_function.kind: dict(fit.model.yield_function)
+                | {"error": vars(fit.error)}
+                for fit in self.classical_fits
+            },
             "tests": tests,
             "settings": self.settings,
         }

@@ -105,6 +105,7 @@ def test_docstring_examples_of_the_public_interface():
     ("name", "ranks", "words"),
     [
         ("forward_run.py", 2, "Permanent set"),
+        ("exported_module.py", 2, "over flow stress: 1.000000"),
         ("discovery.py", None, "from the truth"),
         ("deployment.py", None, "Force error"),
     ],

@@ -6,13 +6,16 @@ import sys
 from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 import fenics_yield as fy
 from fenics_yield.cli.progress import show_progress
+
+if TYPE_CHECKING:
+    from fenics_yield.results import ClassicalFit
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -34,6 +37,11 @@ Seed = Annotated[int, Option(metavar="N", help="Seed of the random numbers.")]
 MeshSize = Annotated[
     float | None, Option(metavar="MM", help="Cell size; the default is the specimen's own.")
 ]
+Exponent = Annotated[float | None, Option(metavar="A", help="Fix Yld2000-2d's exponent.")]
+Band = Annotated[
+    Path | None, Option(metavar="FILE", help="Weights; the default is band.csv beside the model.")
+]
+Unweighted = Annotated[bool, Option("--unweighted", help="Use no band.csv beside the model.")]
 
 
 class Quadrature(StrEnum):
@@ -64,6 +72,12 @@ def _percent(fraction: float | None) -> str:
 def _warn(cautions: Iterable[str]) -> None:
     for caution in cautions:
         print(f"warning: {caution}", file=sys.stderr)
+
+
+def _print_fit(result: "ClassicalFit") -> None:
+    kind = result.model.yield_function.kind + (", weighted by the band" if result.weighted else "")
+    print(f"Fit of {kind}: mean {_percent(result.error.mean)}, max {_percent(result.error.max)}")
+    _warn(result.warnings)
 
 
 @app.callback()
@@ -206,6 +220,52 @@ def surrogate(model: ModelArgument, out: File) -> None:
     with show_progress() as progress:
         result = fy.surrogate(model, out=out, progress=progress)
     print(f"Convex. Error: mean {_percent(result.error.mean)}, max {_percent(result.error.max)}")
+    print(out)
+
+
+@app.command()
+def fit(
+    model: ModelArgument,
+    to: Annotated[str, Option(metavar="FAMILY", help="hill48 or yld2000.")],
+    out: File,
+    exponent: Exponent = None,
+    band: Band = None,
+    unweighted: Unweighted = False,
+) -> None:
+    """Fit the nearest Hill48 or Yld2000-2d model."""
+    result = fy.fit_classical(model, to, exponent=exponent, band=band or not unweighted, out=out)
+    print(json.dumps(dict(result.model.yield_function)))
+    _print_fit(result)
+    print(out)
+
+
+@app.command()
+def export(
+    model: ModelArgument,
+    to: Annotated[str, Option(metavar="FORMAT", help="ufl, umat, abaqus-hill, lsdyna or ummdp.")],
+    out: File,
+    name: Annotated[str, Option(help="The material's name.")] = "SHEET",
+    rolling_direction: Annotated[float, Option(metavar="DEG", help="From global x.")] = 0.0,
+    exponent: Exponent = None,
+    band: Band = None,
+    unweighted: Unweighted = False,
+    density: Annotated[float | None, Option(metavar="T/MM3", help="For the cards.")] = None,
+    material_id: Annotated[int, Option(metavar="N", help="For LS-DYNA.")] = 1,
+) -> None:
+    """Write a model as code or as a card for another solver."""
+    result = fy.export(
+        model,
+        to=to,
+        out=out,
+        name=name,
+        rolling_direction=rolling_direction,
+        exponent=exponent,
+        band=band or not unweighted,
+        density=density,
+        material_id=material_id,
+    )
+    if result.fit:
+        _print_fit(result.fit)
     print(out)
 
 

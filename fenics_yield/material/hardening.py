@@ -5,8 +5,10 @@ from abc import abstractmethod
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from fenics_yield.errors import InputError
 from fenics_yield.material.yield_function import Scalar
 from fenics_yield.schema import NonNegative, Positive, Schema, choose
 
@@ -27,6 +29,17 @@ class Hardening(Schema):
     @abstractmethod
     def slope(self, p: Scalar) -> Scalar:
         """dR/dp."""
+
+    def for_surface_over(self, size: float) -> Self:
+        """The law R(p / size) / size, which with σ̄ / size is the same material."""
+        if self.law not in LAWS:
+            raise InputError("a hardening law of your own cannot be rescaled; give it as a table")
+        values = dict(self)
+        powers = {"K": -1 - values.get("n", 0), "H": -2, "eps0": 1, "plastic_strain": 1}
+        powers |= {"n": 0, "weight": 0}
+        return self.model_validate(
+            {k: (np.array(v) * size ** powers.get(k, -1)).tolist() for k, v in values.items()}
+        )
 
 
 class Linear(Hardening):

@@ -52,12 +52,12 @@ class YieldFunction(Schema):
     def __call__(self, stress: Any) -> Scalar:
         """σ̄ of a NumPy array or Torch tensor (..., 3), or of a UFL vector (3,)."""
         if hasattr(stress, "ufl_shape"):
-            return self._equivalent(stress[0], stress[1], stress[2])
+            return self.of_components(stress[0], stress[1], stress[2])
         if hasattr(stress, "requires_grad"):
             # The nudge and the floor would underflow in single precision.
-            equivalent = self._equivalent(*stress.double().unbind(-1))
+            equivalent = self.of_components(*stress.double().unbind(-1))
             return equivalent.to(stress.dtype) if stress.is_floating_point() else equivalent
-        return self._equivalent(*np.moveaxis(np.asarray(stress, dtype=float), -1, 0))
+        return self.of_components(*np.moveaxis(np.asarray(stress, dtype=float), -1, 0))
 
     def derivatives(self, stress: ArrayLike) -> Derivatives:
         """σ̄, normal and Hessian of NumPy stresses (..., 3). The normal is 0 at zero stress."""
@@ -72,10 +72,11 @@ class YieldFunction(Schema):
     def _differentiate(self, stress: Floats) -> Derivatives:
         # Scaling by a power of two is exact, and keeps every finite stress in range.
         size = np.ldexp(1.0, np.frexp(np.abs(stress).max(axis=1))[1] - 1)
-        jet = self._equivalent(*Jet.variables(stress / size[:, None]))
+        jet = self.of_components(*Jet.variables(stress / size[:, None]))
         return Derivatives(jet.value * size, jet.gradient.T, (jet.hessian / size).T)
 
-    def _equivalent(self, sxx: Scalar, syy: Scalar, sxy: Scalar) -> Scalar:
+    def of_components(self, sxx: Scalar, syy: Scalar, sxy: Scalar) -> Scalar:
+        """σ̄ for a stress of any length."""
         length = (sxx * sxx + syy * syy + sxy * sxy + _NUDGE**2) ** 0.5
         inverse = 1.0 / length
         unit = self.formula((sxx + _NUDGE) * inverse, syy * inverse, sxy * inverse)

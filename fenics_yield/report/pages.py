@@ -36,6 +36,7 @@ def discovery_page(discovery: Discovery) -> Page:
         sections.fit(discovery),
         sections.coverage(discovery),
         *sections.uncertainty(discovery),
+        *sections.classical(discovery),
         *sections.measurements(discovery.tests),
         sections.record(model, discovery.tests, discovery.settings),
     ]
@@ -100,6 +101,7 @@ def demo_page(
         sections.fit(discovery),
         sections.coverage(discovery),
         *sections.uncertainty(discovery),
+        *sections.classical(discovery),
         sections.comparison(validation),
         sections.deployment(deployed),
         sections.record(model, discovery.tests, {**discovery.settings, **settings}),

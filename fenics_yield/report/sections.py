@@ -60,6 +60,25 @@ def hardening(discovery: Discovery) -> Section:
     return Section("Flow curve", [text, Picture(picture, "Flow stress against plastic strain.")])
 
 
+def classical(discovery: Discovery) -> list[Section]:
+    if not discovery.classical_fits:
+        return []
+    rows = []
+    for fitted in discovery.classical_fits:
+        surface = fitted.model.yield_function
+        constants = "; ".join(f"{name} = {_setting(value, 4)}" for name, value in surface)
+        errors = map(percent, (fitted.error.mean, fitted.error.max))
+        rows.append([surface.kind, *errors, "no" if fitted.warnings else "yes", constants])
+    headings = ["Model", "Mean distance", "Largest", "Within 1 %", "Coefficients"]
+    text = (
+        "The nearest models that solvers have built in, for the same flow curve. Where one is "
+        "near enough for you, fenics-yield export writes its card. Otherwise export a UMAT."
+    )
+    if discovery.band is not None:
+        text += " The fits are weighted by the band; the distances are over all directions."
+    return [Section("Is a built-in card enough?", [text, Table(headings, rows)])]
+
+
 def measurements(predictions: Sequence[Prediction]) -> list[Section]:
     """How scattered points became meshes, if any did."""
     tests = [p.test for p in predictions if p.test.projection is not None]
@@ -254,7 +273,9 @@ def record(model: Model, predictions: Sequence[Prediction], settings: Mapping[st
     return Section("Settings and versions", [*parts])
 
 
-def _setting(value: Any) -> str:
+def _setting(value: Any, digits: int = 6) -> str:
     if isinstance(value, tuple | list):
-        return ", ".join(map(_setting, value[:30])) + (", …" if len(value) > 30 else "")
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+        return ", ".join(_setting(v, digits) for v in value[:30]) + (
+            ", …" if len(value) > 30 else ""
+        )
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 import torch
@@ -12,6 +12,7 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from fenics_yield.common import Progress, silent
+from fenics_yield.deployment.classical_fit import Family, fit_family
 from fenics_yield.discovery.default_method import MAX_PASSES, fit_default, rough_rim_factor
 from fenics_yield.discovery.loss import EquilibriumLoss
 from fenics_yield.discovery.paper.method import EPOCHS, fit_paper
@@ -28,6 +29,7 @@ from fenics_yield.schema import Count, Schema, Seed, parse
 from fenics_yield.workflows.advising import next_test
 from fenics_yield.workflows.balances import force_balances
 from fenics_yield.workflows.edges import settle_edges
+from fenics_yield.workflows.fitting import BAND_COLUMNS, BAND_FILE
 
 type Method = Literal["gauss-newton", "paper"] | PaperMethod
 
@@ -79,11 +81,9 @@ def discover(
     except ComputationError as error:
         raise ComputationError("\n  ".join((str(error), *wrong, *doubtful))) from None
     result = dataclasses.replace(result, cautions=doubtful + result.cautions)
-    if result.band is not None:
-        progress("Weighing further tests", 0, None, "")
+    if not result.failures:
         with _one_thread_a_library():
-            advice = next_test(data, result.band, float(np.mean([t.volume for t in data.tests])))
-        result = dataclasses.replace(result, advice=advice)
+            result = _with_advice_and_classical_fits(data, result, progress)
     if folder is not None:
         _write(result, folder)
     if result.failures:
@@ -91,6 +91,19 @@ def discover(
         pointer = "" if folder is None else f"\nSee {folder / 'report.html'}"
         raise ComputationError("the fit failed.\n  " + "\n  ".join(reasons) + pointer)
     return result
+
+
+def _with_advice_and_classical_fits(
+    study: Study, found: Discovery, progress: Progress
+) -> Discovery:
+    advice = weights = None
+    if found.band is not None:
+        progress("Weighing further tests", 0, None, "")
+        study = dataclasses.replace(study, hardening=found.model.hardening)
+        advice = next_test(study, found.band, float(np.mean([t.volume for t in study.tests])))
+        weights = (DIRECTIONS, found.band.half_width(DIRECTIONS))
+    fits = (fit_family(found.model, family, None, weights) for family in get_args(Family.__value__))
+    return dataclasses.replace(found, advice=advice, classical_fits=tuple(fits))
 
 
 def _require_suitable(study: Study, method: str, source: str) -> None:
@@ -153,7 +166,7 @@ def _one_thread_a_library() -> Iterator[None]:
 
 
 def _write(result: Discovery, out: Path) -> None:
-    with staged(out, replaces=("ensemble/member-*.json", "band.csv")) as scratch:
+    with staged(out, replaces=("ensemble/member-*.json", BAND_FILE)) as scratch:
         write_json(scratch / "summary.json", result.summary())
         discovery_page(result).write(scratch / "report.html")
         if result.failures:
@@ -169,5 +182,5 @@ def _write(result: Discovery, out: Path) -> None:
             model = result.model
             surface = model.hardening(0.0) * DIRECTIONS / model.yield_function(DIRECTIONS)[:, None]
             rows = np.column_stack([surface, result.band.half_width(DIRECTIONS)])
-            header = "sxx,syy,sxy,half_width"
-            np.savetxt(scratch / "band.csv", rows, "%.9g", ",", header=header, comments="")
+            header = ",".join(BAND_COLUMNS)
+            np.savetxt(scratch / BAND_FILE, rows, "%.9g", ",", header=header, comments="")

@@ -1,0 +1,1 @@
+"""Models as code and as cards for other solvers."""

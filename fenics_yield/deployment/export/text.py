@@ -1,0 +1,65 @@
+"""What all exports share: their settings, their notes, and numbers that fit a column."""
+
+import math
+import textwrap
+from importlib import metadata
+from typing import Annotated, Any
+
+import jinja2
+from pydantic import Field
+
+from fenics_yield.material.directional import directional_properties
+from fenics_yield.material.model import Model
+from fenics_yield.schema import Positive, Real, Schema
+
+
+class Labels(Schema):
+    """`name` is limited to what every solver takes, so it can break no comment or field."""
+
+    name: Annotated[str, Field(strict=True)]
+    rolling_direction: Real
+    density: Positive | None
+    material_id: Annotated[int, Field(ge=1, le=99_999_999)]
+
+    @property
+    def rolling(self) -> tuple[float, float]:
+        """The cosine and sine of the rolling direction."""
+        angle = math.radians(self.rolling_direction)
+        return round(math.cos(angle), 14) + 0.0, round(math.sin(angle), 14) + 0.0
+
+
+def number(value: float, width: int = 18) -> str:
+    """As many digits as fit the width, and always a point, which marks a real number."""
+    for digits in range(15, 0, -1):
+        mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+        text = mantissa + "." * ("." not in mantissa) + (f"E{int(exponent)}" if exponent else "")
+        if len(text) <= width:
+            break
+    return text
+
+
+def notes(model: Model, *paragraphs: str) -> list[str]:
+    """Comment lines that end with the values to check a first run against."""
+    stresses, r_values = directional_properties(model.yield_function).with_biaxial()
+    rows = {
+        "": ("0 deg", "45 deg", "90 deg", "biaxial"),
+        "First yield, MPa": [f"{model.hardening(0.0) * stress:.5g}" for stress in stresses],
+        "r-value": [f"{r_value:.4g}" for r_value in r_values],
+    }
+    opening = f"Written by fenics-yield {metadata.version('fenics-yield')}. Units: mm, N, MPa."
+    closing = "A one-element test should give, by angle from rolling:"
+    return [
+        *(line for text in (opening, *paragraphs, closing) for line in textwrap.wrap(text, 68)),
+        *(f"{label:<17}" + "".join(f"{c:>12}" for c in cells) for label, cells in rows.items()),
+    ]
+
+
+def render(template: str, **content: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fenics_yield.deployment.export"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["number"] = number
+    return environment.get_template(template).render(**content)

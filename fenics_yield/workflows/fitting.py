@@ -1,0 +1,80 @@
+"""From any model to the nearest classical one."""
+
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fenics_yield.common import Floats
+from fenics_yield.deployment.classical_fit import Family, fit_family
+from fenics_yield.errors import InputError
+from fenics_yield.experiment.headings import STRESS
+from fenics_yield.experiment.table import read_table
+from fenics_yield.files import PathLike, require_output_file
+from fenics_yield.material.classical import Exponent
+from fenics_yield.material.model import BUILT_IN, Model, load_model
+from fenics_yield.results import ClassicalFit
+from fenics_yield.schema import Schema, parse
+
+BAND_FILE = "band.csv"
+BAND_COLUMNS = ("sxx", "syy", "sxy", "half_width")
+_BAND_ROWS = (100, 100_000)
+
+
+class _Settings(Schema):
+    family: Family
+    exponent: Exponent | None
+
+
+def fit_classical(
+    model: Model | PathLike,
+    family: Family,
+    *,
+    exponent: float | None = None,
+    band: PathLike | bool = True,
+    out: PathLike | None = None,
+) -> ClassicalFit:
+    """Fit Hill48 or Yld2000-2d to the model's surface, and with `out` write it as a model file.
+
+    `exponent` fixes that of Yld2000-2d. `band` is a discovery's `band.csv`, by which the fit is
+    weighted. True takes the one beside the model's file, if it is of that model.
+
+    >>> fit_classical("von_mises", "hill48").error.max < 1e-9
+    True
+    """
+    settings = parse(_Settings, {"family": family, "exponent": exponent}, "fit")
+    if exponent is not None and family != "yld2000":
+        raise InputError("fit: exponent: only yld2000 has one")
+    material = load_model(model)
+    if out is not None:
+        require_output_file(Path(out))
+    with threadpool_limits(1):
+        result = fit_family(material, family, settings.exponent, _weights(model, material, band))
+    if out is not None:
+        result.model.save(out)
+    return result
+
+
+def _weights(
+    source: Model | PathLike, model: Model, band: PathLike | bool
+) -> tuple[Floats, Floats] | None:
+    if not isinstance(band, bool):
+        path = Path(band)
+    elif band and not isinstance(source, Model) and source not in BUILT_IN:
+        path = Path(source).with_name(BAND_FILE)
+    else:
+        return None
+    if band is True and not path.is_file():
+        return None
+    rows = read_table(path, BAND_COLUMNS, STRESS)
+    stress, widths = rows[:, :3], rows[:, 3]
+    # The rows lie on the discovered surface, and a surrogate of it is as good.
+    miss = np.abs(model.yield_function(stress) / model.hardening(0.0) - 1).mean()
+    if miss < 1e-3 and _BAND_ROWS[0] <= len(rows) <= _BAND_ROWS[1] and widths.min() >= 0:
+        return stress, widths
+    if band is True:
+        return None
+    raise InputError(
+        f"{path}: is not a band of this model, which has {_BAND_ROWS[0]} to {_BAND_ROWS[1]:,} rows "
+        f"on its surface; these {len(rows):,} lie {miss:.1%} off it"
+    )

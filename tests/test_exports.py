@@ -1,0 +1,224 @@
+"""Classical fits, the UFL module, and cards read back without the code that wrote them."""
+
+import re
+import runpy
+
+import numpy as np
+import pytest
+from sheets import SHEETS
+from support import material, read_json
+from test_forward_solver import square, strip
+from test_hardening_fit import MIXED, TABLE
+from test_yield_functions import FUNCTIONS
+
+import fenics_yield as fy
+from fenics_yield.deployment.export.text import number
+from fenics_yield.discovery.paper.network import InputConvexNetwork
+from fenics_yield.material.surface import quarter_sphere
+
+LAWS = [fy.Linear(sigma0=200, H=700), material().hardening, fy.Voce(sigma0=120, Q=90, b=40), MIXED]
+HILL = fy.Hill48(F=1.1, G=0.9, H=0.7, N=2.3)
+YLD = fy.Yld2000(alpha=[1.3 * a for a in material().yield_function.alpha], exponent=7.5)
+
+
+class Disguised(fy.YieldFunction):
+    """Keeps a fit from starting at the answer."""
+
+    surface: fy.YieldFunction
+
+    def formula(self, sxx, syy, sxy):
+        return self.surface.formula(sxx, syy, sxy)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_fit_to_its_own_family_gives_that_surface(seed):
+    random = np.random.default_rng(seed)
+    hill = fy.Hill48(**dict(zip("FGHN", random.uniform(0.2, 2, 4).tolist(), strict=True)))
+    yld = fy.Yld2000(alpha=random.normal(1.2, 0.2, 8).tolist(), exponent=random.uniform(3, 11))
+    for surface, family in ((hill, "hill48"), (hill, "yld2000"), (yld, "yld2000")):
+        found = fy.fit_classical(material(Disguised(surface=surface)), family)
+        assert fy.radial_error(found.model.yield_function, surface).max < 1e-6
+
+
+def test_the_discovered_benchmark_is_yld2000_again(cli, demo_run, tmp_path):
+    result = cli(
+        "fit", demo_run.folder / "model.json", "--to", "yld2000", "--out", tmp_path / "y.json"
+    )
+    assert result.status == 0, result.stderr
+    found = fy.load_model(tmp_path / "y.json").yield_function
+    assert fy.radial_error(found, material().yield_function).mean < 1e-3
+    assert found.exponent == pytest.approx(6, abs=0.2)
+    fits = read_json(demo_run.folder / "summary.json")["discovery"]["classical_fits"]
+    assert fits["hill48"]["error"]["max"] > 0.02 > 10 * fits["yld2000"]["error"]["mean"]
+    assert fy.fit_classical("yld2000", "yld2000", exponent=8).model.yield_function.exponent == 8
+
+
+def test_a_band_beside_the_model_weights_the_fit(tmp_path):
+    model, directions = material(), quarter_sphere(1000)
+    model.save(tmp_path / "model.json")
+    stress = model.hardening(0.0) * directions / model.yield_function(directions)[:, None]
+    known = stress[:, 2] < 30
+    rows = np.column_stack([stress, np.where(known, 1e-4, 1.0)])
+    np.savetxt(
+        tmp_path / "band.csv", rows, delimiter=",", header="sxx,syy,sxy,half_width", comments=""
+    )
+    weighted, plain = (
+        fy.fit_classical(tmp_path / "model.json", "hill48", band=b) for b in (True, False)
+    )
+    misses = [np.std(f.model.yield_function(stress[known])) for f in (weighted, plain)]
+    assert (weighted.weighted, plain.weighted) == (True, False)
+    assert misses[0] < misses[1]
+    material(HILL).save(tmp_path / "model.json")
+    assert not fy.fit_classical(tmp_path / "model.json", "hill48").weighted
+    with pytest.raises(fy.InputError, match="not a band of this model"):
+        fy.fit_classical("hill48", "hill48", band=tmp_path / "band.csv")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        material(YLD, TABLE),
+        material(FUNCTIONS["network"], MIXED),
+        material(FUNCTIONS["polynomial"]),
+    ],
+)
+def test_the_ufl_module_gives_the_same_reactions(model, tmp_path):
+    path = fy.export(model, to="ufl", out=tmp_path / "sheet.py").path
+    assert re.findall(r"^\s*(?:import|from) (\w+)", path.read_text(), re.M) == ["ufl"]
+    module, reactions = runpy.run_path(path), []
+    for surface in (None, module["equivalent_stress"]):
+        space = square()
+        bcs, travel = strip(space, clamped=True)
+        solver = fy.ForwardSolver(space, model, bcs, rolling_direction=30, yield_function=surface)
+        travel.value = 0.02
+        solver.advance()
+        reactions.append(solver.reaction(bcs[-1]))
+    np.testing.assert_allclose(*reactions, rtol=1e-8)
+    assert float(module["flow_stress"](0.03)) == pytest.approx(model.hardening(0.03), rel=1e-13)
+    assert float(module["hardening_slope"](0.03)) == pytest.approx(model.hardening.slope(0.03))
+
+
+def keywords(path):
+    blocks = {}
+    for line in path.read_text().splitlines():
+        if line.startswith("*") and not line.startswith("**"):
+            rows = blocks[line.split(",")[0]] = []
+        elif not line.startswith("**"):
+            rows.append([float(cell) for cell in line.rstrip(",").split(",")])
+            assert len(rows[-1]) <= 8
+    return blocks
+
+
+def assert_same_material(model, surface, flow_stress, tolerance):
+    """Both yield at the same stresses after the same plastic work."""
+    size = surface([1, 0, 0]) / model.yield_function([1, 0, 0])
+    assert fy.radial_error(surface, lambda s: size * model.yield_function(s)).max < 1e-6
+    p = np.geomspace(1e-6, 1, 200)
+    np.testing.assert_allclose(flow_stress(p / size), size * model.hardening(p), rtol=tolerance)
+
+
+@pytest.mark.parametrize("law", [*LAWS, TABLE])
+def test_abaqus_card(law, tmp_path):
+    model = material(HILL, law)
+    card = keywords(
+        fy.export(model, to="abaqus-hill", out=tmp_path / "c.inp", rolling_direction=30).path
+    )
+    a, b, c, d = np.array(card["*POTENTIAL"][0][:4]) ** -2.0
+    surface = fy.Hill48(F=(b + c - a) / 2, G=(c + a - b) / 2, H=(a + b - c) / 2, N=1.5 * d)
+    stress, strain = np.transpose(card["*PLASTIC"])
+    assert_same_material(model, surface, lambda p: np.interp(p, strain, stress), 1.2e-4)
+    assert card["*ELASTIC"] == [[69000, 0.3]]
+    assert card["*ORIENTATION"][0] == pytest.approx([0.75**0.5, 0.5, 0, -0.5, 0.75**0.5, 0])
+
+
+@pytest.mark.parametrize(("sheet", "law"), zip([HILL, YLD, YLD, HILL], LAWS, strict=True))
+def test_ummdp_card(sheet, law, tmp_path):
+    model = material(sheet, law)
+    path = fy.export(model, to="ummdp", out=tmp_path / "c.inp").path
+    values = [value for row in keywords(path)["*USER MATERIAL"] for value in row]
+    assert f"CONSTANTS={len(values)}" in path.read_text()
+    assert values[:4] + values[-2:] == [0, 0, 69000, 0.3, 0, 0]
+    if values[4] == 1:
+        f, g, h, _, _, n = (value / (values[6] + values[7]) for value in values[5:11])
+        surface, (kind, *k) = fy.Hill48(F=f, G=g, H=h, N=n), values[11:-2]
+    else:
+        surface, (kind, *k) = fy.Yld2000(alpha=values[5:13], exponent=values[13]), values[14:-2]
+    laws = {
+        1: lambda p: k[0] + k[1] * p,
+        2: lambda p: k[0] * (k[1] + p) ** k[2],
+        4: lambda p: k[0] + k[1] * (1 - np.exp(-k[2] * p)),
+        6: lambda p: (
+            k[0] * (k[1] + k[2] * (1 - np.exp(-k[3] * p))) + (1 - k[0]) * k[4] * (k[5] + p) ** k[6]
+        ),
+    }
+    assert surface.kind == sheet.kind
+    assert_same_material(model, surface, laws[kind], 1e-9)
+
+
+@pytest.mark.parametrize("law", [*LAWS, TABLE])
+def test_lsdyna_card_as_pydyna_reads_it(law, tmp_path):
+    dyna = pytest.importorskip("ansys.dyna.core")
+    model, deck = material(YLD, law), dyna.Deck()
+    path = fy.export(model, to="lsdyna", out=tmp_path / "c.k", material_id=12, density=2.71e-9).path
+    assert max(map(len, path.read_text().splitlines())) <= 80
+    deck.loads(path.read_text())
+    card, *curves = deck.keywords
+    assert (card.mid, card.ro, card.e, card.pr, card.iscale) == (12, 2.71e-9, 69000, 0.3, 0)
+    assert (card.aopt, card.a1, card.a2, card.d1, card.d2) == (2, 1, 0, 0, 1)
+    # PyDYNA's names k, n and a are shadowed by those of later cards, so this one is cut by column.
+    row = path.read_text().split("HARD         A\n")[1]
+    k, e0, n, _, _, hard, exponent = (float(row[i : i + 10]) for i in range(0, 70, 10))
+    assert (card.k, card.e0, card.hard) == (k, e0, hard)
+    surface = fy.Yld2000(alpha=[getattr(card, f"alpha{i}") for i in range(1, 9)], exponent=exponent)
+    assert surface([1, 0, 0]) == pytest.approx(1, abs=1e-7)
+    laws = {
+        1: lambda p: k * (e0 + p) ** n,
+        2: lambda p: k - e0 * np.exp(-n * p),
+        -12: lambda p: np.interp(p, curves[0].curves["a1"], curves[0].curves["o1"]),
+    }
+    assert [curve.lcid for curve in curves] == [12] * (hard < 0)
+    assert_same_material(model, surface, laws[hard], 1.2e-4)
+
+
+def test_a_poor_fit_is_warned_of_in_per_cent(cli, tmp_path):
+    sheet = SHEETS["AA2090-T3, Yld2000-2d"]
+    material(sheet).save(tmp_path / "m.json")
+    result = cli("export", tmp_path / "m.json", "--to", "abaqus-hill", "--out", tmp_path / "c.inp")
+    error = fy.radial_error(fy.fit_classical(material(sheet), "hill48").model.yield_function, sheet)
+    assert result.status == 0
+    assert f"up to {100 * error.max:.1f} % off" in result.stderr
+    assert "WARNING" in (tmp_path / "c.inp").read_text()
+    assert (
+        cli("export", tmp_path / "m.json", "--to", "lsdyna", "--out", tmp_path / "c.k").stderr == ""
+    )
+
+
+RELU = material(InputConvexNetwork(fy.PaperMethod(), 0).freeze())
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "words"),
+    [
+        (material(), ["--to", "ansys"], "'abaqus-hill', 'lsdyna'"),
+        (material(), ["--to", "umat", "--name", "a\n*STEP"], "must be a letter"),
+        (material(), ["--to", "ufl", "--name", 'a"""'], "must be a letter"),
+        (material(), ["--to", "lsdyna", "--material-id", 10**10], "material_id"),
+        (material(), ["--to", "lsdyna", "--exponent", 1], "exponent"),
+        (material(hardening=TABLE), ["--to", "ummdp"], "UMMDp has no table hardening"),
+        (RELU, ["--to", "umat"], "fenics-yield surrogate"),
+    ],
+)
+def test_refusals_leave_the_file(cli, tmp_path, model, options, words):
+    model.save(tmp_path / "m.json")
+    (tmp_path / "out").write_text("earlier")
+    result = cli("export", tmp_path / "m.json", *options, "--out", tmp_path / "out")
+    assert result.status == 2
+    assert words in result.stderr
+    assert (tmp_path / "out").read_text() == "earlier"
+
+
+def test_no_number_overflows_its_column():
+    random = np.random.default_rng(0)
+    for value in random.normal(size=3000) * 10.0 ** random.integers(-120, 120, 3000):
+        assert len(number(value, 10)) <= 10
+        assert float(number(value, 10)) == pytest.approx(value, rel=6e-3, abs=0)
