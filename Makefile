@@ -15,6 +15,8 @@ lint: setup
 	$(BIN)/mypy
 
 bench: setup
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt torch-fem
+	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
 
 setup:

@@ -13,5 +13,6 @@ dependencies:
   - pytorch
   - pyvista
   - numba
+  - shapely
   - pip
   - pip: [--editable .]

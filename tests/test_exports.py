@@ -131,7 +131,7 @@ def test_abaqus_card(law, tmp_path):
     assert card["*ORIENTATION"][0] == pytest.approx([0.75**0.5, 0.5, 0, -0.5, 0.75**0.5, 0])
 
 
-@pytest.mark.parametrize(("sheet", "law"), zip([HILL, YLD, YLD, HILL], LAWS, strict=True))
+@pytest.mark.parametrize(("sheet", "law"), [*zip([HILL, YLD, YLD, HILL], LAWS, strict=True)])
 def test_ummdp_card(sheet, law, tmp_path):
     model = material(sheet, law)
     path = fy.export(model, to="ummdp", out=tmp_path / "c.inp").path
@@ -161,14 +161,14 @@ def test_lsdyna_card_as_pydyna_reads_it(law, tmp_path):
     model, deck = material(YLD, law), dyna.Deck()
     path = fy.export(model, to="lsdyna", out=tmp_path / "c.k", material_id=12, density=2.71e-9).path
     assert max(map(len, path.read_text().splitlines())) <= 80
-    deck.loads(path.read_text())
+    # PyDYNA always expects the cards that LS-DYNA reads only for A < 0 and FIT = 1.
+    text = path.read_text().replace("$   ALPHA1", "\n$").replace("$     AOPT", "\n\n$")
+    deck.loads(text)
     card, *curves = deck.keywords
     assert (card.mid, card.ro, card.e, card.pr, card.iscale) == (12, 2.71e-9, 69000, 0.3, 0)
     assert (card.aopt, card.a1, card.a2, card.d1, card.d2) == (2, 1, 0, 0, 1)
-    # PyDYNA's names k, n and a are shadowed by those of later cards, so this one is cut by column.
-    row = path.read_text().split("HARD         A\n")[1]
-    k, e0, n, _, _, hard, exponent = (float(row[i : i + 10]) for i in range(0, 70, 10))
-    assert (card.k, card.e0, card.hard) == (k, e0, hard)
+    # Later cards take over the names n and a, so the second card is asked for them.
+    k, e0, n, hard, exponent = map(card._cards[1].get_value, ("k", "e0", "n", "hard", "a"))
     surface = fy.Yld2000(alpha=[getattr(card, f"alpha{i}") for i in range(1, 9)], exponent=exponent)
     assert surface([1, 0, 0]) == pytest.approx(1, abs=1e-7)
     laws = {

@@ -148,7 +148,7 @@ class ForceBalance:
         measure = operators.measure(self._displacements[frame])
         return operators.force @ self._discretisation.kinematics.conjugate(measure, stress).ravel()
 
-    def whiten(self, forces: csr_array, factors: Floats, out: Floats) -> Floats:
+    def whiten(self, forces: csr_array, factors: np.ndarray, out: np.ndarray) -> Floats:
         """Fill `out` (free + grips, k) with the residual's share of `forces @ factors`.
 
         `forces` must already be multiplied by `arrange`. In `out` the norm is the plain one.
