@@ -125,7 +125,7 @@ def test_each_layout_gives_the_motion(tmp_path, layout):
 
 
 @pytest.mark.parametrize("layout", [matchid, vic, aramis, dice])
-@pytest.mark.parametrize("change", [str.upper, str.lower])
+@pytest.mark.parametrize("change", [str.upper, str.lower, str.swapcase])
 def test_other_letter_case_in_utf16(tmp_path, layout, change):
     write_frames(tmp_path, layout, "utf-16", change)
     assert_motion(write_study(tmp_path, "Img_*.csv", extra=LAYOUTS[layout]))

@@ -84,6 +84,12 @@ def test_a_zero_frame_does_not_hide_a_lost_one(study_folder):
         fy.load_study(study_folder)
 
 
+def test_a_whole_frame_needs_no_last_line_end(study_folder):
+    before = first_test(study_folder)
+    edit_lines(study_folder / "UTx/frame_2.csv", lambda x: [*x[:-1], x[-1].strip()])
+    np.testing.assert_array_equal(first_test(study_folder).displacements, before.displacements)
+
+
 def test_a_minus_negates_a_column(study_folder):
     before = first_test(study_folder)
     replace_in(study_folder / "study.toml", '"Fx"', '"-Fx"')
@@ -132,7 +138,7 @@ def test_mistakes_in_the_study_file(cli, study_folder, old, new, words):
     [
         ("UTx/frame_2.csv", lambda x: [], "empty"),
         ("UTx/frame_2.csv", lambda x: x[:-3], "3 of"),
-        ("UTx/frame_2.csv", lambda x: [*x[:-1], x[-1][:-8]], "without a line end"),
+        ("UTx/frame_2.csv", lambda x: [*x[:-1], x[-1][:-12]], "without a line end"),
         ("UTx/frame_2.csv", lambda x: [*x, x[4]], "repeats the point of line 5"),
         ("UTx/frame_2.csv", lambda x: [*x[:3], "0,0,inf,0\n", *x[4:]], "line 4, column 'ux'"),
         ("UTx/frame_2.csv", lambda x: [*x[:3], "-9,0,0,0\n", *x[4:]], "line 4: (-9, 0) is not a"),

@@ -47,6 +47,7 @@ def test_one_column_with_decimal_commas_in_a_code_page(tmp_path):
         ("Fx,Fy\n1,2\n3\n", "line 3: 1 values under 2 headings; is the file cut off"),
         ("Fx,Fy\n1,5,2,5\n", "line 2: 4 values"),
         ("Fx,Fy\n1,2\n\n3,nan\n", "line 4, column 'Fy': 'nan' is not a finite number"),
+        ("Fx,Fy\n# note\n#DIV/0!,2\n", "line 3, column 'Fx'"),
         ("Fx,Fy\n1,1e999\n", "not a finite number"),
         ("Fx,Fy\n1,\n", "is empty"),
         ("Fx,Fy,Fx\n1,2,3\n", "more than one column"),

@@ -41,7 +41,6 @@ class Frame:
     displacements: Floats
     lines: Indices
     first_gap: InputError | None
-    unfinished_line: int | None
     time: float | None
     bulge: float
 
@@ -69,18 +68,23 @@ def read_frame(path: Path, conventions: Conventions) -> Frame:
     if "converged" in layout.columns:
         flags = [flag.lower() for (flag,) in table.cells([layout.columns["converged"]])]
         valid &= [flag == "true" or flag[:1] in tuple("123456789") for flag in flags]
+    first_gap = None
+    if len(gaps):
+        first_gap = table.refusal(gaps[0, 0], layout.columns[REQUIRED[gaps[0, 1]]])
     if not valid.any():
-        raise InputError(f"{path}: every point is marked as lost")
+        raise first_gap or InputError(f"{path}: every point is marked as lost")
+    if table.looks_cut_off():
+        raise InputError(
+            f"{path}: line {table.lines[-1]}: the file stops without a line end, in a number "
+            "unlike the others; is it cut off? If it is whole, add the line end"
+        )
     out_of_plane = found["uz"] * (layout.factors["uz"] or 0) if "uz" in found else 0 * values[:, 0]
     return Frame(
         layout=layout,
         positions=values[valid, :2],
         displacements=values[valid, 2:],
         lines=np.array(table.lines)[valid],
-        first_gap=table.refusal(gaps[0, 0], layout.columns[REQUIRED[gaps[0, 1]]])
-        if len(gaps)
-        else None,
-        unfinished_line=None if table.ends_with_newline else table.lines[-1],
+        first_gap=first_gap,
         time=_time(table, layout),
         bulge=_bulge(values[valid, :2], out_of_plane[valid]),
     )

@@ -45,21 +45,13 @@ def read_frames(
     first, last = ends[paths[0]], ends[paths[-1]]
     require_size(str(paths[0].parent), len(paths), len(first.positions))
     coordinates = conventions.coordinates or _fixed_coordinates(first, last)
-    tracks, times, unfinished, first_gap, bulge = _Tracks(), [], [], None, 0.0
+    tracks, times, first_gap, bulge = _Tracks(), [], None, 0.0
     for number, path in enumerate(paths, 1):
         frame = ends.get(path) or read_frame(path, conventions)
         tracks.add(path, frame, frame.reference(coordinates))
         times.append(frame.time)
         first_gap, bulge = first_gap or frame.first_gap, max(bulge, frame.bulge)
-        if frame.unfinished_line:
-            unfinished.append(f"{path}: line {frame.unfinished_line}")
         progress(task, number, len(paths), "")
-    # A cut inside the last number leaves a valid table; only the missing line end shows it.
-    if len(unfinished) == 1 and len(paths) > 2:
-        raise InputError(
-            f"{unfinished[0]}: unlike the other frames, this one stops without a line end; is it "
-            "cut off? If it is whole, add the line end"
-        )
     origins = tracks.origins
     return Recording(
         PointCloud(tracks.points, tracks.displacements(), tuple(map(str, paths))),

@@ -8,7 +8,7 @@ from typing import Literal
 
 from fenics_yield.errors import InputError
 from fenics_yield.experiment.headings import LENGTH, PIXELS, name_and_unit, plain, words
-from fenics_yield.experiment.table import Table
+from fenics_yield.experiment.table import Table, split
 
 type Coordinates = Literal["reference", "deformed"]
 type YAxis = Literal["up", "down"]
@@ -168,12 +168,26 @@ def _in_pixels(table: Table, vendor: Vendor, position: int) -> bool:
     if found & _CALIBRATED or plain(heading).startswith("model"):
         return False
     if vendor is VIC:
-        # VIC-3D has millimetres in upper case and first, then pixels. VIC-2D has pixels, and no Z.
-        twins = [i for i, other in enumerate(table.headings) if plain(other) == plain(heading)]
-        if len({table.headings[i] for i in twins}) > 1:
-            return heading.islower()
-        return position != twins[0] or "z" not in map(plain, table.headings)
+        return _vic_pixels(table, position)
     return vendor.in_pixels or bool(found & _IN_IMAGE)
+
+
+def _vic_pixels(table: Table, position: int) -> bool:
+    """VIC-3D has millimetres first, in upper case, and then pixels. VIC-2D has pixels, and no Z.
+
+    A spreadsheet may have changed the case or the order, so whole numbers decide where they can.
+    """
+    names = [plain(heading) for heading in table.headings]
+    twins = [i for i, name in enumerate(names) if name == names[position]]
+    if len({table.headings[i] for i in twins}) == 1:
+        return position != twins[0] or "z" not in names
+    rows = [split(row, table.separator) for row in table.rows[:: 1 + len(table.rows) // 50]]
+    whole = [
+        table.headings[i]
+        for i, name in enumerate(names)
+        if name == "x" and all(row[i : i + 1] and row[i].isdigit() for row in rows)
+    ]
+    return table.headings[position].islower() == (whole[0].islower() if len(whole) == 1 else True)
 
 
 def _best(table: Table, vendor: Vendor, role: str, found: list[int]) -> int:

@@ -25,7 +25,10 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 
 # NaN in any language is a word without digits. Old Windows programs write 1.#QNAN or -1.#IND.
-_NO_VALUE = re.compile(r"(?![+-]?(inf|∞))\D*|-?1[.,]#(qnan|ind)0*", re.IGNORECASE)
+_NO_VALUE = re.compile(r"(?![+-]?(inf|∞))\D*|-?1[.,]#(qnan|ind)0*|#div/0!", re.IGNORECASE)
+
+# A spreadsheet's errors, such as #DIV/0! and #N/A, start with the same sign as a comment.
+_COMMENT = re.compile(r"\*\*\*|#(?![A-Z0-9/]+[!?]|N/?[AVD]\b|#+([,;\t]|$))")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +92,17 @@ class Table:
             picked.append([found[position] for position in positions])
         return picked
 
+    def looks_cut_off(self) -> bool:
+        """A cut inside the last number leaves a valid table, but one that ends oddly."""
+        if self.ends_with_newline or len(self.rows) < 10:
+            return False
+        *others, last = (split(row, self.separator)[-1].replace(",", ".") for row in self.rows)
+        if last in others:
+            return False
+        sizes = [abs(float(cell)) for cell in (last, *others) if _NUMBER.fullmatch(cell)]
+        lost_its_exponent = len(sizes) > 1 and sizes[0] > 3 * max(sizes[1:])
+        return lost_its_exponent or len(last) < 0.7 * np.quantile(list(map(len, others)), 0.25)
+
     def refusal(self, row: int, position: int, cause: str = "") -> InputError:
         cell = split(self.rows[row], self.separator)[position]
         cause = cause or ("is not a finite number" if cell else "is empty")
@@ -145,7 +159,7 @@ def open_table(path: Path, score: Callable[[list[str]], int], expected: Sequence
     numbers = [
         number
         for number, line in enumerate(lines[start:], start + 1)
-        if line.strip(blank) and not line.startswith(("#", "***"))
+        if line.strip(blank) and not _COMMENT.match(line)
     ]
     units = [name_and_unit(heading)[1] for heading in headings]
     if numbers and (stated := _units_row(split(lines[numbers[0] - 1], separator))):
