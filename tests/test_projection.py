@@ -52,6 +52,17 @@ def test_the_mesh_finds_holes_notches_and_true_edges(tmp_path, random_places):
     np.testing.assert_allclose(test.displacements[0], field(test.mesh.points), atol=5e-5)
 
 
+def test_elastic_frames_show_where_the_edges_are(tmp_path):
+    """A strip 20 mm wide, seen over 17 mm, in uniaxial tension of 20 to 80 MPa."""
+    points, stress = np.mgrid[1.5:18.6:0.25, 0:30:0.25].reshape(2, -1).T, np.arange(20, 81, 20)
+    frames = stress[:, None, None] / 69000 * points * (-0.3, 1)
+    study = write_cloud(tmp_path, points, frames, extra="")
+    (tmp_path / "forces.csv").write_text("F\n" + "".join(f"{20 * s}\n" for s in stress))
+    found = fy.validate("von_mises", study)
+    assert found.tests[0].test.projection.guessed_gap == pytest.approx(1.5, abs=0.04)
+    assert found.force_error < 0.005
+
+
 def test_an_outline_is_cut_where_the_points_end(tmp_path):
     angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
     hole = "".join(f"{12 + 5 * np.cos(a)},{14 + 5 * np.sin(a)},hole\n" for a in angles)

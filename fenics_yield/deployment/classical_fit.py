@@ -95,5 +95,8 @@ def _yld2000(
         trials.append(_solve(few, start, 40))
         if trials[-1][0] < 1e-20:
             break
-    best = min(trials, key=lambda trial: trial[0])[1]
+    # Very different alphas can give one surface. Of equal fits, that nearest isotropy reads best.
+    least = min(cost for cost, _ in trials)
+    equals = [found for cost, found in trials if cost <= 1.1 * least]
+    best = min(equals, key=lambda found: np.abs(found[:8] - 1).sum())
     return Yld2000(**dict(surface(_solve(residual(slice(None)), best, 200)[1])))

@@ -42,14 +42,16 @@ def assess_test(
     """Sum up a history of stress (points, 3) and p (points,), one pair a frame."""
     compliance = np.linalg.inv(elasticity.stiffness)
     forces, flowing, unbalanced, stored = [], [], 0.0, 0.0
-    earlier_p, least_flow = np.zeros(len(balance.volumes)), _least_flow(balance)
+    earlier_p = balanced_p = np.zeros(len(balance.volumes))
+    least_flow = _least_flow(balance)
     for frame, (stress, p) in enumerate(history):
         nodal = balance.nodal_forces(frame, stress)
         forces.append(balance.lifting @ nodal)
         if frame in balance.frames:
             unbalanced += nodal[balance.free] @ balance.solve(nodal[balance.free])
             stored += np.einsum("n,ni,ni->", balance.volumes, stress @ compliance, stress)
-            flowing.append(stress[p > earlier_p + least_flow])
+            flowing.append(stress[(p > earlier_p) & (p > balanced_p + least_flow)])
+            balanced_p = p
         earlier_p = p
     return FittedTest(
         test=balance.test,
@@ -65,13 +67,12 @@ def assess_test(
 
 
 def _least_flow(balance: ForceBalance) -> Floats | float:
-    """The plastic strain that noise, or extrapolation, could feign at each point in one frame."""
+    """The plastic strain that noise, or extrapolation, could feign at each point."""
     projection = balance.test.projection
     if projection is None:
         return 0.0
     strain = (projection.field.noise or 0.0) / np.median(projection.mesh.edge_lengths)
-    by_cell = np.where(projection.unmeasured > 0, np.inf, strain)
-    return np.repeat(by_cell, len(balance.volumes) // len(by_cell))
+    return np.where(balance.is_measured, strain, np.inf)
 
 
 def judge(
@@ -93,6 +94,11 @@ def judge(
                 f"{name}: {fit.imbalance:.1%} of the stress is out of balance. Look for noisy "
                 "displacements, a held edge that is not listed, or a wrong rolling direction."
             )
+    if any(fit.test.projection and fit.test.projection.has_fitted_gap for fit in fits):
+        cautions.append(
+            "No frame is elastic throughout, so the fit had to find how far the edges lie beyond "
+            "the points, and the size of the surface rests on that. Give edge_gap or an outline."
+        )
     if max(fit.yielded for fit in fits) < MIN_YIELDED:
         failures.append(
             f"No test yields in more than {MIN_YIELDED:.0%} of its volume, so the data say "

@@ -111,9 +111,16 @@ class ForceBalance:
         """K⁻¹ times forces on the free degrees of freedom."""
         return self._factor.solve(free_forces)
 
-    def uses(self, factor: str) -> bool:
-        if factor == "rim":
-            return self._rim.nnz > 0
+    @property
+    def is_measured(self) -> np.ndarray:
+        """False for the points (n,) of cells that reach past the measured region."""
+        if self.test.projection is None:
+            return np.ones(len(self.volumes), dtype=bool)
+        by_cell = self.test.projection.unmeasured == 0
+        return np.repeat(by_cell, len(self.volumes) // len(by_cell))
+
+    @property
+    def has_hourglass(self) -> bool:
         return self.test.projection is None and self._discretisation.hourglass.nnz > 0
 
     def with_factors(self, factors: Mapping[str, float]) -> "ForceBalance":

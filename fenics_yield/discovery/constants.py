@@ -1,6 +1,6 @@
 """Numbers that are fitted beside the surface: a hardening law's, and factors on two forces."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ _FIXED = ("weight",)
 
 # Standard deviations of the priors. That on a logarithm only keeps an unseen constant in place.
 _LOG_WIDTH = 2.0
-_FACTOR_WIDTHS = {"hourglass": 1.0, "rim": 3.0}
+_HOURGLASS_WIDTH, _RIM_WIDTH = 1.0, 3.0
 
 _STEP = 1e-5
 
@@ -33,16 +33,19 @@ class Constants:
     """`values` holds the logarithms of any hardening parameters, and then the named factors."""
 
     law: Hardening
-    factor_names: tuple[str, ...]
+    factor_widths: Mapping[str, float]
     values: Floats
 
     @classmethod
     def start(
         cls, law: Hardening, balances: Sequence[ForceBalance], *, fit_hardening: bool
     ) -> Self:
-        names = tuple(name for name in _FACTOR_WIDTHS if any(b.uses(name) for b in balances))
+        widths = {"hourglass": _HOURGLASS_WIDTH} if any(b.has_hourglass for b in balances) else {}
+        projections = [b.test.projection for b in balances if b.test.projection]
+        if rims := [found.gap_deviation or _RIM_WIDTH for found in projections if found.rim.any()]:
+            widths["rim"] = min(rims)
         logarithms = np.log(_parameters(law)) if fit_hardening else np.empty(0)
-        return cls(law, names, np.concatenate([logarithms, np.ones(len(names))]))
+        return cls(law, widths, np.concatenate([logarithms, np.ones(len(widths))]))
 
     def with_values(self, values: Floats) -> Self:
         return replace(self, values=values)
@@ -58,12 +61,20 @@ class Constants:
     @property
     def factors(self) -> dict[str, float]:
         values = self.values[len(self._logarithms) :].tolist()
-        return dict(zip(self.factor_names, values, strict=True))
+        return dict(zip(self.factor_widths, values, strict=True))
 
     @property
     def widths(self) -> Floats:
-        factors = [_FACTOR_WIDTHS[name] for name in self.factor_names]
+        factors = list(self.factor_widths.values())
         return np.concatenate([0 * self._logarithms + _LOG_WIDTH, factors])
+
+    @property
+    def training_widths(self) -> Floats:
+        """A rim that elastic frames have sized stays so. Only the band allows for its doubt."""
+        widths = self.widths
+        if self.factor_widths.get("rim", _RIM_WIDTH) != _RIM_WIDTH:
+            widths[-1] *= 1e-3
+        return widths
 
     def hardening_rates(self) -> list[Callable[[Any], Any]]:
         """The derivative of R(p) by each logarithm."""
@@ -78,7 +89,7 @@ class Constants:
 
     @property
     def _logarithms(self) -> Floats:
-        return self.values[: len(self.values) - len(self.factor_names)]
+        return self.values[: len(self.values) - len(self.factor_widths)]
 
 
 def _parameters(law: Hardening) -> Floats:

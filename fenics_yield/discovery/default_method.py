@@ -15,7 +15,6 @@ from fenics_yield.material.model import Model
 from fenics_yield.results import Discovery
 
 MAX_PASSES = 40
-_ROUGH_PASSES = 5
 
 
 def fit_default(
@@ -74,10 +73,9 @@ def fit_default(
     )
 
 
-def rough_rim_factor(study: Study, balances: Sequence[ForceBalance], progress: Progress) -> float:
-    """From a few passes, which size the rim long before they settle the surface."""
+def fitted_rim_factor(study: Study, balances: Sequence[ForceBalance], progress: Progress) -> float:
     data, objective = _prepare(study, balances)
-    run = train(data, objective, seed=0, max_passes=_ROUGH_PASSES, progress=progress)
+    run = train(data, objective, seed=0, max_passes=MAX_PASSES, progress=progress)
     return run.estimate.constants.factors.get("rim", 1.0)
 
 

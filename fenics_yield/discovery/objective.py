@@ -27,6 +27,9 @@ _INDEPENDENT_RESIDUALS = 300
 # A share of the grips' elastic energy below which a loss is time-stepping error, not information.
 _LOSS_FLOOR = 2e-7
 
+# Up to this share, a loss is more likely a solver's or a rounding error than noise, and persists.
+_SYSTEMATIC_LOSS = 3e-6
+
 # The prior is this many times as wide as real sheets need, so that it restrains without pulling.
 _PRIOR_WIDTH = 3.0
 
@@ -104,7 +107,9 @@ class Objective:
         self._stress, project = basis.projection()
         self._project, self.scale, self._start = project / scale, scale, start
         self._units = np.concatenate([np.ones(len(start.values)), np.full(len(basis), scale)])
-        widths = np.concatenate([start.widths, _PRIOR_WIDTH * typical_harmonics(basis.degrees)])
+        widths = np.concatenate(
+            [start.training_widths, _PRIOR_WIDTH * typical_harmonics(basis.degrees)]
+        )
         self._prior = np.diag(widths**-2.0) + gauge_precision(start, basis)
         self._centre = np.concatenate([start.values, np.eye(len(basis))[0]])  # von Mises
         # Steps are measured in value and slope, since the slope sets the plastic flow.
@@ -112,7 +117,8 @@ class Objective:
             [0 * start.values + _CONSTANT_ROUGHNESS, 1 + basis.degrees * (basis.degrees + 1) / 20]
         )
         self._is_projected = data.is_projected
-        self._floor = _LOSS_FLOOR * sum(balance.grip_energy for balance in data.balances)
+        energy = sum(balance.grip_energy for balance in data.balances)
+        self._floor, self._systematic = _LOSS_FLOOR * energy, _SYSTEMATIC_LOSS * energy
 
     def variance(self, at: Linearisation) -> float:
         """The v for which v JᵀJ best matches the scatter of Jᵀr, as it does for white noise."""
@@ -122,6 +128,7 @@ class Objective:
         prior = (self._prior / np.outer(self._units, self._units))[seen, seen]
         inverse = np.linalg.inv(at.normal_matrix + most * prior)
         found = np.sum(inverse * at.scatter) / max(np.sum(inverse * at.normal_matrix), 1e-12)
+        found = max(found, self._systematic / _INDEPENDENT_RESIDUALS)
         return float(min(found + self._floor / _INDEPENDENT_RESIDUALS, most))
 
     def penalty(self, estimate: Estimate) -> float:

@@ -45,7 +45,8 @@ class Geometry:
 class Projection:
     """`unmeasured` (cells,) is the share of each cell with no steady points.
 
-    `guessed_gap` is the rim's width in mm, if the study does not fix the edges.
+    `guessed_gap` is the rim's width in mm, if the study does not fix the edges. `gap_deviation`
+    is the share of itself to which elastic frames have shown it.
     """
 
     cloud: PointCloud
@@ -56,6 +57,11 @@ class Projection:
     unmeasured: Floats
     rim: Floats
     guessed_gap: float | None
+    gap_deviation: float | None = None
+
+    @property
+    def has_fitted_gap(self) -> bool:
+        return self.guessed_gap is not None and self.gap_deviation is None
 
     @property
     def doubt(self) -> Floats:
@@ -67,7 +73,7 @@ class Projection:
         share = np.average(self.unmeasured, weights=areas)
         notes = [f"the points are projected onto the mesh, of which {share:.0%} has none"]
         if self.geometry.mesh is None and self.geometry.outline is None:
-            notes.append(f"the specimen has {len(self.region.polygon.interiors)} holes")
+            notes.append(f"holes found in the specimen: {len(self.region.polygon.interiors)}")
         if self.guessed_gap is not None:
             notes.append(
                 f"the free edges lie {self.guessed_gap:.2f} mm beyond the points, a width that "

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from fenics_yield.common import Progress, silent
 from fenics_yield.deployment.classical_fit import Family, fit_family
-from fenics_yield.discovery.default_method import MAX_PASSES, fit_default, rough_rim_factor
+from fenics_yield.discovery.default_method import MAX_PASSES, fit_default, fitted_rim_factor
 from fenics_yield.discovery.loss import EquilibriumLoss
 from fenics_yield.discovery.paper.method import EPOCHS, fit_paper
 from fenics_yield.discovery.paper.settings import PaperMethod
@@ -129,7 +129,7 @@ def fit(
         if method == "gauss-newton":
 
             def rim_factor(trial: Study) -> float:
-                return rough_rim_factor(trial, force_balances(trial), progress)
+                return fitted_rim_factor(trial, force_balances(trial), progress)
 
             if epochs != 1:
                 study = settle_edges(study, rim_factor, progress)
