@@ -74,7 +74,7 @@ def forward():
 
 def ranks():
     mesh = fy.build_mesh(out=RESULTS / "fine.msh", mesh_size=TEN_TIMES_THE_CELLS)
-    one, two = (workload("forward", "yld2000", 40, mesh, ranks=n) for n in (1, 2))
+    one, two = (workload("forward", "yld2000", 20, mesh, ranks=n) for n in (1, 2))
     return [
         row("One rank", one, f"{one[2]:.6f} N"),
         row("Two ranks", two, f"{two[2]:.6f} N", Ratio=one[0] / two[0]),

@@ -128,8 +128,8 @@ class Objective:
         prior = (self._prior / np.outer(self._units, self._units))[seen, seen]
         inverse = np.linalg.inv(at.normal_matrix + most * prior)
         found = np.sum(inverse * at.scatter) / max(np.sum(inverse * at.normal_matrix), 1e-12)
-        found = max(found, self._systematic / _INDEPENDENT_RESIDUALS)
-        return float(min(found + self._floor / _INDEPENDENT_RESIDUALS, most))
+        least = self._systematic / _INDEPENDENT_RESIDUALS
+        return float(min(max(float(found), least) + self._floor / _INDEPENDENT_RESIDUALS, most))
 
     def penalty(self, estimate: Estimate) -> float:
         departure = self._coordinates(estimate) - self._centre

@@ -63,7 +63,7 @@ def rim_factor_of(model: Model, study: Study) -> float:
 def _resized(test: MeasuredTest, factor: float, settled: float, progress: Progress) -> MeasuredTest:
     assert test.projection is not None and test.projection.guessed_gap is not None
     gap, spacing = test.projection.guessed_gap, test.projection.region.spacing
-    wanted = float(np.clip(factor * gap, *(limit * spacing for limit in _GAP_LIMITS)))
+    wanted = min(max(factor * gap, _GAP_LIMITS[0] * spacing), _GAP_LIMITS[1] * spacing)
     return with_edge_gap(test, wanted, progress) if abs(wanted - gap) > settled * spacing else test
 
 
