@@ -138,6 +138,7 @@ def test_mistakes_in_the_study_file(cli, study_folder, old, new, words):
     [
         ("UTx/frame_2.csv", lambda x: [], "empty"),
         ("UTx/frame_2.csv", lambda x: x[:-3], "3 of"),
+        ("UTx/frame_1.csv", lambda x: x[:20], "cut off"),
         ("UTx/frame_2.csv", lambda x: [*x[:-1], x[-1][:-12]], "without a line end"),
         ("UTx/frame_2.csv", lambda x: [*x, x[4]], "repeats the point of line 5"),
         ("UTx/frame_2.csv", lambda x: [*x[:3], "0,0,inf,0\n", *x[4:]], "line 4, column 'ux'"),

@@ -137,18 +137,21 @@ class ForceBalance:
         return csr_array(matrix + (self.factors["rim"] - 1) * matrix @ kron(self._rim, np.eye(3)))
 
     def hourglass_forces(self, frame: int) -> Floats:
-        return self._discretisation.hourglass @ self._displacements[frame]
+        return self.factors["hourglass"] * self._all_hourglass_forces(frame)
 
     def nodal_forces(self, frame: int, stress: Floats) -> Floats:
         widened = stress + (self.factors["rim"] - 1) * (self._rim @ stress)
         internal = self._internal_forces(frame, widened)
-        return internal + self.factors["hourglass"] * self.hourglass_forces(frame)
+        return internal + self.hourglass_forces(frame)
 
     def forces_of(self, factor: str, frame: int, stress: Floats) -> Floats:
         """The derivative of the nodal forces by a factor."""
         if factor == "rim":
             return self._internal_forces(frame, self._rim @ stress)
-        return self.hourglass_forces(frame)
+        return self._all_hourglass_forces(frame)
+
+    def _all_hourglass_forces(self, frame: int) -> Floats:
+        return self._discretisation.hourglass @ self._displacements[frame]
 
     def _internal_forces(self, frame: int, stress: Floats) -> Floats:
         operators = self._discretisation.operators

@@ -105,7 +105,8 @@ class _Tracks:
     def add(self, path: Path, frame: Frame, reference: Floats) -> None:
         tracks = self._find(reference)
         new = tracks < 0
-        if self._frames and new.sum() > max(0.5 * len(new), 3):
+        # If the earlier points are all here, it was the earlier frame that was short.
+        if new.sum() > max(0.5 * len(new), 3) and (~new).sum() < 0.9 * len(self.points):
             raise InputError(
                 f"{path}: {new.mean():.0%} of its points are in no earlier frame. Frames must be "
                 "of one test and one reference image; check the pattern, and the test's coordinates"

@@ -6,7 +6,7 @@ from typing import Any
 from fenics_yield.material.directional import directional_properties
 from fenics_yield.material.model import Model
 from fenics_yield.material.surface import radial_error
-from fenics_yield.report import sections
+from fenics_yield.report import discovery_sections, sections, validation_sections
 from fenics_yield.report.page import Page, Picture, Section, Verdict, percent, versions
 from fenics_yield.results import Deployment, Discovery, Reproduction, Validation
 
@@ -32,11 +32,11 @@ def discovery_page(discovery: Discovery) -> Page:
     parts = [
         sections.surface(model, surfaces),
         sections.directions(model, surfaces, discovery.band),
-        sections.hardening(discovery),
-        sections.fit(discovery),
-        sections.coverage(discovery),
-        *sections.uncertainty(discovery),
-        *sections.classical(discovery),
+        discovery_sections.hardening(discovery),
+        discovery_sections.fit(discovery),
+        discovery_sections.coverage(discovery),
+        *discovery_sections.uncertainty(discovery),
+        *discovery_sections.classical(discovery),
         *sections.measurements(discovery.tests),
         sections.record(model, discovery.tests, discovery.settings),
     ]
@@ -58,8 +58,8 @@ def validation_page(validation: Validation, settings: Mapping[str, Any]) -> Page
         (percent(validation.displacement_error), "largest displacement error"),
     ]
     parts = [
-        sections.comparison(validation),
-        sections.displacements(validation),
+        validation_sections.comparison(validation),
+        validation_sections.displacements(validation),
         sections.surface(model, surfaces),
         sections.directions(model, surfaces),
         *sections.measurements(validation.tests),
@@ -98,12 +98,12 @@ def demo_page(
     parts = [
         sections.surface(model, surfaces),
         sections.directions(model, surfaces, discovery.band),
-        sections.fit(discovery),
-        sections.coverage(discovery),
-        *sections.uncertainty(discovery),
-        *sections.classical(discovery),
-        sections.comparison(validation),
-        sections.deployment(deployed),
+        discovery_sections.fit(discovery),
+        discovery_sections.coverage(discovery),
+        *discovery_sections.uncertainty(discovery),
+        *discovery_sections.classical(discovery),
+        validation_sections.comparison(validation),
+        validation_sections.deployment(deployed),
         sections.record(model, discovery.tests, {**discovery.settings, **settings}),
     ]
     verdict = Verdict(verdict.level, verdict.headline, (*verdict.reasons, origin))

@@ -23,7 +23,7 @@ from fenics_yield.report import paper_figures as figures
 from fenics_yield.report.field_figures import FieldRow
 from fenics_yield.report.page import Picture
 from fenics_yield.results import Finding, relative_spread
-from fenics_yield.workflows.reproduction.jobs import DIRECTIONS, read_record
+from fenics_yield.workflows.reproduction.jobs import DIRECTIONS, model_file, read_record
 from fenics_yield.workflows.reproduction.plan import (
     FEATURED,
     MATERIALS,
@@ -56,7 +56,7 @@ class _Run:
 
     @cached_property
     def surface(self) -> YieldFunction:
-        return self.load("rejected-model.json" if len(self.record["failures"]) else "model.json")
+        return self.load(model_file(self.store.run(self.fit)).name)
 
     def load(self, name: str) -> YieldFunction:
         return load_model(self.store.run(self.fit) / name).yield_function
@@ -112,13 +112,13 @@ def _benchmarks(plan: Plan, store: Store) -> Found:
                 "From von Mises %": distance,
             }
         )
-    distances = [row["From von Mises %"] for row in rows[1:]]
+    distances = [row["From von Mises %"] for row in rows if row["Material"] != "von Mises"]
+    listed = " and ".join(f"{distance:.0f} %" for distance in distances)
     finding = Finding(
         "Benchmark surfaces",
         "The benchmarks are one isotropic sheet and two anisotropic ones.",
         min(distances) > 5,
-        f"The latter lie up to {distances[0]:.0f} % and {distances[1]:.0f} % from von Mises "
-        "(we ask for 5 %).",
+        f"The latter lie up to {listed} from von Mises (we ask for 5 %).",
         (rows,),
     )
     return finding, [figures.benchmarks({MATERIALS[name]: _truth(name) for name in MATERIALS})]

@@ -37,6 +37,11 @@ def read_record(folder: Path) -> dict[str, Any]:
         ) from None
 
 
+def model_file(run: Path) -> Path:
+    """A run that failed keeps its model under another name, and is marked in the tables."""
+    return run / ("rejected-model.json" if len(read_record(run)["failures"]) else "model.json")
+
+
 def _write_record(folder: Path, **arrays: Any) -> None:
     with staged(folder) as scratch:
         np.savez(scratch / RECORD, allow_pickle=False, format=1, **arrays)
@@ -82,7 +87,7 @@ def run_fit(store: Store, fit: Fit) -> None:
 def run_deployment(store: Store, fit: Fit) -> None:
     """Fit the surrogate of a finished run, and solve the first case with it."""
     folder, data = store.deployment(fit), store.study(fit.data[0])
-    fitted = surrogate(store.run(fit) / "model.json", out=folder / "surrogate.json")
+    fitted = surrogate(model_file(store.run(fit)), out=folder / "surrogate.json")
     study, truth = load_study(data), read_record(data)
     study = dataclasses.replace(study, tests=study.tests[:1])
     (solved,) = validate(fitted.model, study, comm=MPI.COMM_SELF).tests

@@ -1,0 +1,56 @@
+"""The sections that compare a forward solve with measurements or true fields."""
+
+from fenics_yield.report.canvas import short
+from fenics_yield.report.field_figures import FIELD_LABELS, FieldRow, field_picture
+from fenics_yield.report.page import Section, Table, percent
+from fenics_yield.report.sections import force_picture
+from fenics_yield.results import Deployment, Validation
+
+
+def comparison(validation: Validation) -> Section:
+    rows = [
+        [solved.test.name, percent(solved.force_error), percent(solved.displacement_error)]
+        for solved in validation.tests
+    ]
+    return Section(
+        "Solved against measured",
+        [
+            "Each test was solved in DOLFINx from the measured displacements of its held edges. "
+            "An error is the largest difference over the largest measured value.",
+            Table(["Test", "Force error", "Displacement error"], rows),
+            force_picture(validation.tests),
+        ],
+    )
+
+
+def displacements(validation: Validation) -> Section:
+    rows = [
+        FieldRow(
+            f"{short(s.test.name)}: |u| (mm)",
+            s.test.mesh,
+            s.test.displacements[-1],
+            s.displacements[-1],
+        )
+        for s in validation.tests
+    ]
+    caption = "Displacements at the last frame."
+    return Section("Fields", [field_picture(rows, ("measured", "solved"), caption)])
+
+
+def deployment(deployed: Deployment) -> Section:
+    test, error = deployed.solved.test, deployed.surrogate.error
+    rows = [
+        FieldRow(FIELD_LABELS[f.name], test.mesh, f.reference, f.solved) for f in deployed.fields
+    ]
+    errors = [[FIELD_LABELS[field.name], percent(field.error)] for field in deployed.fields]
+    return Section(
+        "The surrogate against the true fields",
+        [
+            f"The polynomial surrogate is {percent(error.mean)} from the network on average and "
+            f"{percent(error.max)} at most. It is convex: its least curvature is "
+            f"{deployed.surrogate.least_curvature:.3g}. Run as UFL on {test.name}, it misses the "
+            f"true forces by {percent(deployed.solved.force_error)}.",
+            Table(["Field", "Error in L2"], errors),
+            field_picture(rows, ("truth", "surrogate"), f"{test.name} at the last frame."),
+        ],
+    )

@@ -1,0 +1,84 @@
+"""The manual's examples run, and its links and options exist."""
+
+import re
+import shlex
+
+import pytest
+import typer.main
+from support import ROOT, read_json
+from test_dic_files import FRAMES, matchid, write_frames
+
+import fenics_yield as fy
+from fenics_yield.cli.commands import app
+from fenics_yield.experiment import study_schema
+
+PAGES = {path.name: path for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(), re.M | re.S)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).splitlines()
+    return [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("fenics-yield")
+    ]
+
+
+@pytest.mark.parametrize("page", ["first-run.md", "exports.md"])
+def test_commands_run(cli, page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(commands(page)) >= 3
+    for arguments in commands(page):
+        result = cli(*arguments)
+        assert result.status == 0, result.stderr
+    if page == "first-run.md":
+        assert read_json(tmp_path / "check/summary.json")["force_error"] < 1e-3
+
+
+def test_python_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks("python.md", "python")), {"__name__": "manual"})
+    assert {path.name for path in tmp_path.iterdir()} == {"model.json", "trained.json", "hosford.f"}
+
+
+@pytest.mark.parametrize("page", ["README.md", "your-data.md"])
+def test_example_studies_load(page, tmp_path):
+    (text,) = blocks(page, "toml")
+    frames, log = (
+        tmp_path / re.search(rf'{key} = "(.*?)"', text)[1] for key in ("displacements", "forces")
+    )
+    frames.parent.mkdir()
+    write_frames(tmp_path, matchid)
+    for number, path in enumerate(sorted(tmp_path.glob("Img_*"))):
+        path.rename(str(frames).replace("*", str(number)))
+    log.write_text("Force\n0\n1000\n2000\n3000\n")
+    (tmp_path / "study.toml").write_text(text)
+    assert fy.inspect(tmp_path).tests[0].frames == FRAMES
+
+
+def test_example_model_loads(tmp_path):
+    (tmp_path / "model.json").write_text(*blocks("formats.md", "json"))
+    assert fy.load_model(tmp_path / "model.json").hardening(0.0) == 180
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_and_options_exist(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
+        path = PAGES[page].parent / (target or page)
+        assert path.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+    for name, *arguments in commands(page):
+        typer.main.get_command(app).commands[name].make_context(name, arguments)
+
+
+def test_every_public_name_command_and_key_is_documented():
+    for page, names in {
+        "python.md": fy.__all__,
+        "first-run.md": typer.main.get_command(app).commands,
+        "formats.md": study_schema.TestTable.model_fields,
+    }.items():
+        assert [name for name in names if f"`{name}" not in PAGES[page].read_text()] == []
