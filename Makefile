@@ -7,7 +7,7 @@ demo: setup
 
 test:
 	@bash scripts/setup --tests
-	$(BIN)/python -m pytest
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
 
 lint: setup
 	$(BIN)/ruff check .

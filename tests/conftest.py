@@ -9,6 +9,14 @@ import fenics_yield as fy
 from fenics_yield.cli.main import main
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a slow fixture go to the same worker."""
+    for item in items:
+        group = "demo" if "demo_run" in item.fixturenames else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session")
 def small_folder(tmp_path_factory):
     """Two coarse tests of six frames, as CSV files."""

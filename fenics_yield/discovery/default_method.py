@@ -16,6 +16,9 @@ from fenics_yield.results import Discovery
 
 MAX_PASSES = 40
 
+# Data that no surface can explain would otherwise shrink it to a point.
+_LEAST_YIELD_STRAIN = 5e-5
+
 
 def fit_default(
     study: Study, balances: Sequence[ForceBalance], seeds: range, passes: int, progress: Progress
@@ -81,7 +84,8 @@ def fitted_rim_factor(study: Study, balances: Sequence[ForceBalance], progress: 
 
 def _prepare(study: Study, balances: Sequence[ForceBalance]) -> tuple[CompiledPass, Objective]:
     data = CompiledPass(balances, study.elasticity, study.hardening)
-    scale, hardening = best_scale(data), study.hardening
+    hardening = study.hardening
+    scale = best_scale(data, hardening(0.0) / study.elasticity.young / _LEAST_YIELD_STRAIN)
     if study.identify:
         scale, hardening = 1.0, scaled(hardening, 1 / scale)
     start = Constants.start(hardening, balances, fit_hardening=study.identify)

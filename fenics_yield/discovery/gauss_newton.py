@@ -117,12 +117,14 @@ def train(
         descent.attempt(candidate, promised)
 
 
-def best_scale(data: CompiledPass) -> float:
-    """The multiple of von Mises that fits best, to within about ten per cent."""
+def best_scale(data: CompiledPass, largest: float) -> float:
+    """The multiple of von Mises, up to `largest`, that fits best, to about ten per cent."""
     rough = data.for_balances([balance.coarsened(_ROUGH_FRAMES) for balance in data.balances])
 
     @cache
     def loss(doublings: float) -> float:
+        if doublings > 0 and 2**doublings > largest:
+            return np.inf
         return rough.linearise(lambda stress: 2**doublings * VonMises()(stress), None).loss
 
     # The loss is flat while nothing yields, so the search starts where something does.
