@@ -84,11 +84,12 @@ def test_gaps_wild_points_and_noise_are_handled_and_reported(tmp_path):
     patch = np.hypot(*(points - (15, 30)).T) < 2
     frames[3:, patch] = np.nan
     frames[2, [500, 2000]] += 5
+    frames[1, 40] += 0.05  # at an edge
     study = write_cloud(tmp_path, points, frames)
     (seen,) = fy.inspect(study, plot=tmp_path / "look.png").tests
     assert seen.lost_points == 3 * patch.sum()
     assert seen.noise == pytest.approx(3e-4, rel=0.1)
-    assert "2 values far from their neighbours' are not used" in seen.assumed
+    assert "3 values far from their neighbours' are not used" in seen.assumed
     assert (tmp_path / "look.png").read_bytes().startswith(b"\x89PNG")
     test = fy.load_study(study).tests[0]
     miss = test.displacements - np.arange(1, 7)[:, None, None] * field(test.mesh.points)

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import LinearOperator, cg
+from scipy.spatial import KDTree
 
 from fenics_yield.common import Floats, Indices, Progress
 from fenics_yield.experiment.cloud import PointCloud
@@ -17,6 +18,12 @@ _SMOOTHING = 0.2
 
 # A point this many cell sizes from the fitted field was miscorrelated.
 _WILD = 0.2
+
+# At an edge the field follows a wild point. There one is known by lying this many times as far from
+# its neighbours' median as they do.
+_WILD_AT_EDGE = 8.0
+
+_NEIGHBOURS = 13
 
 _QUAD_CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
 
@@ -47,11 +54,16 @@ def fit_field(cloud: PointCloud, mesh: Mesh, progress: Progress, task: str) -> F
     typical = np.median(support[support > 0])
     system = _System(shapes, _SMOOTHING * typical * (rough.T @ rough))
     limit = _WILD * np.median(mesh.edge_lengths)
+    at_edge = np.flatnonzero(shapes @ (support < 0.5 * typical))
+    neighbours = KDTree(cloud.points[inside]).query(cloud.points[inside[at_edge]], k=_NEIGHBOURS)[1]
+    neighbours = neighbours.clip(max=len(inside) - 1)
     fields = np.empty((len(cloud.displacements), len(mesh.points), 2))
     misfit, changes, wild = np.zeros((len(inside), 2)), [], 0
     for number, frame in enumerate(cloud.displacements):
         measured = frame[inside]
         usable = ~np.isnan(measured[:, 0])
+        strays = at_edge[_stand_out(measured[neighbours])]
+        usable[strays], wild = False, wild + len(strays)
         for attempt in range(6):
             fields[number] = system.solve(np.where(usable[:, None], measured, misfit), usable)
             found = measured - shapes @ fields[number]
@@ -70,6 +82,17 @@ def fit_field(cloud: PointCloud, mesh: Mesh, progress: Progress, task: str) -> F
     has_noise = changes and spare > 0.3
     noise = float(np.median(changes) / 0.6745 / np.sqrt(2 * spare)) if has_noise else None
     return FittedField(fields, support / typical, noise, len(cloud.points) - len(inside), wild)
+
+
+def _stand_out(values: Floats) -> np.ndarray:
+    """Whether the first of each group of displacements (n, k, 2) is unlike the rest."""
+    if not len(values):
+        return np.zeros(0, dtype=bool)
+    known = np.ma.masked_invalid(values)
+    distances = np.ma.abs(known - np.ma.median(known, axis=1, keepdims=True)).sum(axis=2)
+    spreads = np.ma.median(distances, axis=1)
+    limits = _WILD_AT_EDGE * (spreads + np.ma.median(spreads)) + 1e-6
+    return np.ma.filled(distances[:, 0] > limits, False)
 
 
 def interpolation(mesh: Mesh, points: Floats) -> tuple[Indices, csr_array]:

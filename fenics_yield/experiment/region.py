@@ -18,9 +18,9 @@ from fenics_yield.experiment.mesh import SIDES
 from fenics_yield.experiment.table import open_columns
 
 # These are in point spacings. An empty circle of the first radius lies outside the region, and a
-# hole of less than the second area is a few lost points.
+# hole of less than the second area is a few lost points. Points at random leave larger ones.
 _EMPTY_RADIUS = 2.0
-_LEAST_HOLE = 40.0
+_LEAST_HOLE, _LEAST_HOLE_OFF_GRID = 12.0, 40.0
 
 _MAX_OUTLINE_POINTS = 100_000
 
@@ -47,7 +47,9 @@ class Region:
         limit = max(_EMPTY_RADIUS * spacing, 1.5 * np.quantile(radii, 0.9))
         small = (radii < limit) | (lengths.max(axis=1) < _EMPTY_RADIUS * spacing)
         whole = largest(shapely.coverage_union_all(shapely.polygons(corners[small & (areas > 0)])))
-        holes = [ring for ring in whole.interiors if Polygon(ring).area > _LEAST_HOLE * spacing**2]
+        is_grid = np.quantile(radii, 0.75) < 1.1 * np.median(radii)
+        least = (_LEAST_HOLE if is_grid else _LEAST_HOLE_OFF_GRID) * spacing**2
+        holes = [ring for ring in whole.interiors if Polygon(ring).area > least]
         return cls(largest(Polygon(whole.exterior, holes).buffer(0)), spacing)
 
     def widened(self, gap: float) -> Polygon:

@@ -62,6 +62,8 @@ def _of_test(study: Study, test: MeasuredTest) -> Iterator[Suspicion]:
         )
     frames = evenly_spaced(len(test.displacements), 20)
     strains = np.array([cells.strains(test.displacements[frame]) for frame in frames])
+    if test.projection is not None:  # extrapolated strain is no evidence
+        strains *= test.projection.unmeasured < 0.05
     yield from _strains(study, test, strains.max(axis=0), cells.areas)
     if test.forces.any():
         stresses = np.minimum(study.elasticity.young * strains, study.hardening(strains))
