@@ -112,7 +112,7 @@ def train(
                 converged=promised < NEGLIGIBLE_GAIN,
                 losses=np.array(descent.losses),
                 linearisation=descent.current,
-                variance=objective.variance(descent.current),
+                variance=objective.noise_variance(descent.current),
             )
         descent.attempt(candidate, promised)
 

@@ -21,8 +21,10 @@ from fenics_yield.discovery.network_fit import fit_network
 DATA_DEGREE = 24
 PRIOR_DEGREE = 40
 
-# Residuals are strongly correlated, but count as at least this many independent ones.
-_INDEPENDENT_RESIDUALS = 300
+# Residuals are strongly correlated, but count as at least the first number of independent ones.
+# They count as at most the second, since noise in the strains also biases the stresses. Past that,
+# the network would follow the bias into directions that few points reach.
+_INDEPENDENT_RESIDUALS, _MOST_RESIDUALS = 300, 5000
 
 # A share of the grips' elastic energy below which a loss is time-stepping error, not information.
 _LOSS_FLOOR = 2e-7
@@ -121,6 +123,10 @@ class Objective:
         self._floor, self._systematic = _LOSS_FLOOR * energy, _SYSTEMATIC_LOSS * energy
 
     def variance(self, at: Linearisation) -> float:
+        """What training divides the loss by."""
+        return max(self.noise_variance(at), at.loss / _MOST_RESIDUALS)
+
+    def noise_variance(self, at: Linearisation) -> float:
         """The v for which v JᵀJ best matches the scatter of Jᵀr, as it does for white noise."""
         most, seen = (at.loss + self._floor) / _INDEPENDENT_RESIDUALS, slice(len(at.gradient))
         if self._is_projected:  # the errors of projection persist, and average out far less

@@ -108,10 +108,10 @@ def draw_solid(
         scale,
         ax=axes,
         location="bottom",
-        shrink=0.6,
+        shrink=0.8,
         aspect=25,
         label=label,
-        ticks=MaxNLocator(3),
+        ticks=MaxNLocator(2),
         format="%.2g",
     )
     return axes

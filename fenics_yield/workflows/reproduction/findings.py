@@ -225,12 +225,14 @@ def _coverage(plan: Plan, store: Store) -> Found:
                 "Mean band ± %": 100 * run.record["band"][_OPPOSITE].mean(),
             })  # fmt: skip
     shares = [row["Yielding with σxx σyy < 0, %"] for row in rows if row["Cases"] != "TC"]
+    core = max(row["And within a factor of 2, %"] for row in rows if row["Cases"] != "TC")
     finding = Finding(
         "Coverage",
         "The four cases seldom yield where σxx σyy < 0.",
         max(shares) < 25,
-        f"That half of all directions holds {min(shares):.0f} to {max(shares):.0f} % of the "
-        "yielding states (we ask for under 25 %).",
+        f"That half of all directions holds {min(shares):.1f} to {max(shares):.1f} % of the "
+        "yielding states (we ask for under 25 %). Its core, where the two are within a factor of 2 "
+        f"in size, holds at most {core:.1f} %.",
         (rows, effect),
     )
     return finding, [figures.coverage(visited)]
