@@ -41,11 +41,15 @@ def assert_close(found, expected):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8 * np.abs(expected).max())
 
 
-@pytest.mark.parametrize(("ranks", "cells"), [(2, "triangles"), (3, "quads")])
-def test_ranks_agree_with_one(tmp_path, ranks, cells):
+@pytest.mark.parametrize(
+    ("ranks", "cells", "kinematics"),
+    [(2, "triangles", "small"), (3, "quads", "small"), (2, "quads", "finite")],
+)
+def test_ranks_agree_with_one(tmp_path, ranks, cells, kinematics):
     (tmp_path / "plate.toml").write_text(PLATE.format(cells))
     options = ["--specimen", tmp_path / "plate.toml", "--cases", "BT,SS", "--increments", 6]
     options += ["--every", 2, "--rolling-direction", 30, "--displacement", 0.2]
+    options += ["--kinematics", kinematics]
     for name, count in (("one", None), ("many", ranks)):
         result = run("simulate", "yld2000", *options, "--out", tmp_path / name, ranks=count)
         assert result.stdout == f"{tmp_path / name / 'study.toml'}\n", result.stderr

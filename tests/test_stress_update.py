@@ -140,3 +140,13 @@ def test_normal_matrix_predicts_the_loss_near_the_truth(small_folder):
     nearby = data.linearise(lambda stress: truth(stress) + basis.values(stress) @ change, None)
     assert at_truth.loss < 1e-5 * nearby.loss
     assert nearby.loss == pytest.approx(change @ at_truth.normal_matrix @ change, rel=0.01)
+
+
+def test_the_number_of_threads_changes_nothing(small_folder, monkeypatch):
+    study, found = fy.load_study(small_folder), []
+    data = CompiledPass(force_balances(study), study.elasticity, study.hardening)
+    for cores in (1, 6):
+        monkeypatch.setattr("fenics_yield.discovery.compiled_pass.usable_cores", lambda n=cores: n)
+        found.append(data.linearise(fy.VonMises(), Harmonics(6)))
+    for part in ("losses", "gradient", "normal_matrix"):
+        np.testing.assert_array_equal(*(getattr(each, part) for each in found))
