@@ -138,4 +138,7 @@ class _Tracks:
         if np.array_equal(reference, self.points):
             return np.arange(len(reference))
         gaps, nearest = self._tree.query(reference)
-        return np.where(gaps <= self._reach[nearest], nearest, -1)
+        # Of several rows near one earlier point, only the nearest is that point.
+        reach = self._reach.copy()
+        np.minimum.at(reach, nearest, gaps)
+        return np.where(gaps <= reach[nearest], nearest, -1)
