@@ -50,3 +50,16 @@ def test_fitting_derivatives_match_finite_differences():
         (bends, bends.jacobian(point, everywhere)),
     ):
         np.testing.assert_allclose(jacobian, central_difference(function, point, 1e-6), atol=1e-6)
+
+
+def test_a_polynomial_that_dips_below_zero_is_raised_and_the_others_are_left():
+    directions = quarter_sphere(500)
+    basis = Basis(directions)
+    dipping = basis.start()
+    dipping[-1] += 3
+    with np.errstate(invalid="ignore"):
+        assert np.isnan(basis.polynomial(dipping)(directions)).any()
+        assert len(surrogate._dents(basis.polynomial(dipping))) > 0
+    raised = basis.made_positive(dipping, directions)
+    assert np.all(basis.polynomial(raised)(directions) > 0)
+    np.testing.assert_array_equal(raised[:-25], dipping[:-25])

@@ -57,6 +57,14 @@ class Basis:
         ]
         return np.concatenate(parts)
 
+    def made_positive(self, parameters: Floats, directions: Floats) -> Floats:
+        """Any polynomial that dips below zero in these directions is raised by the ellipsoid's."""
+        parts = [parameters.copy(), self.start()]
+        for (degree, _, own), (_, _, ellipsoid) in zip(*map(_terms, parts), strict=True):
+            table = self.at(degree, directions)
+            own += 3 * max(0, -np.min(table @ own / (table @ ellipsoid))) * ellipsoid
+        return parts[0]
+
     def polynomial(self, parameters: Floats, scale: float = 1.0) -> Polynomial:
         """The yield function times `scale`, not yet checked for convexity."""
         terms = []

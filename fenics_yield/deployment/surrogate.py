@@ -49,6 +49,7 @@ def fit_surrogate(model: Model, progress: Progress) -> Surrogate:
     losses: list[float] = []
     for stage, penalty in enumerate(_PENALTIES):
         progress("Fitting the surrogate", stage, None, "")
+        parameters = basis.made_positive(parameters, guarded)
         parameters = _solve(
             parameters, rough, Curvatures(basis, guarded), penalty, losses, steps=300
         )
@@ -56,6 +57,7 @@ def fit_surrogate(model: Model, progress: Progress) -> Surrogate:
         guarded = np.vstack([guarded, dents])
         if stage < _FIRST_CHECKED_STAGE and len(dents):
             continue
+        parameters = basis.made_positive(parameters, guarded)
         polished = _solve(parameters, full, Curvatures(basis, guarded), penalty, losses, steps=5)
         polynomial = basis.polynomial(polished, scale)
         check = check_convexity(polynomial, CHECKED_DIRECTIONS)
@@ -81,7 +83,7 @@ def _dents(polynomial: Polynomial) -> Floats:
     """The flattest of many directions, as far as they are short of half the margin."""
     directions = quarter_sphere(CHECKED_DIRECTIONS // 4)
     found = curvatures(polynomial, directions)
-    short = np.flatnonzero(found < _MARGIN / 2)
+    short = np.flatnonzero(~(found >= _MARGIN / 2))  # NaN is where a polynomial is negative
     return directions[short[:: len(short) // 500 + 1]]
 
 

@@ -87,5 +87,5 @@ def _run_missing(
         except BaseException:
             # The pool would first finish its runs, which can take many minutes.
             for child in set(multiprocessing.active_children()) - others:
-                child.terminate()
+                child.kill()  # PETSc would answer a gentler signal with a page of errors
             raise
