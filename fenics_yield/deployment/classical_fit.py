@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fenics_yield.common import Floats
-from fenics_yield.material.classical import Hill48, Yld2000
+from fenics_yield.material.classical import GREATEST_EXPONENT, LEAST_EXPONENT, Hill48, Yld2000
 from fenics_yield.material.model import Model
 from fenics_yield.material.surface import quarter_sphere, radial_error
 from fenics_yield.material.yield_function import YieldFunction
@@ -15,7 +15,6 @@ from fenics_yield.results import ClassicalFit
 
 type Family = Literal["hill48", "yld2000"]
 
-_EXPONENT_LIMITS = (2.0, 200.0)
 _START_EXPONENTS = (3.0, 6.0, 9.0)
 _STARTS = 12
 _ROUGH_POINTS = 250
@@ -75,7 +74,7 @@ def _yld2000(
 
     def surface(parameters: Floats) -> Yld2000:
         # A square lets the exponent reach its lower limit smoothly.
-        free = min(_EXPONENT_LIMITS[0] + parameters[8] ** 2, _EXPONENT_LIMITS[1])
+        free = min(LEAST_EXPONENT + parameters[8] ** 2, GREATEST_EXPONENT)
         alpha = tuple((size * parameters[:8]).tolist())
         return Yld2000.model_construct(alpha=alpha, exponent=exponent or float(free))
 

@@ -93,11 +93,11 @@ def denoised(test: MeasuredTest) -> Floats:
     spectrum = Spectrum.of(np.sqrt(trust)[:, None] * displacements)
     if spectrum.rank is None or spectrum.noise is None:
         return displacements
-    kept, filtered = spectrum.patterns[:, : spectrum.rank], np.zeros_like(displacements)
+    kept, history = spectrum.patterns[:, : spectrum.rank], np.zeros_like(displacements)
     shapes = np.tensordot(kept.T, displacements[spectrum.moving], 1)
     smooth = _smoothed(shapes, test.mesh, trust, spectrum.noise)
-    filtered[spectrum.moving] = np.tensordot(kept, smooth, 1)
-    return filtered
+    history[spectrum.moving] = np.tensordot(kept, smooth, 1)
+    return history
 
 
 def _smoothed(shapes: Floats, mesh: Mesh, trust: Floats, noise: float) -> Floats:
@@ -107,11 +107,12 @@ def _smoothed(shapes: Floats, mesh: Mesh, trust: Floats, noise: float) -> Floats
     node to node, while the strong ones are left as they are.
     """
     rough, count = roughness(mesh), len(mesh.points)
+    penalty = rough.T @ rough
     probes = np.random.default_rng(0).choice((-1.0, 1.0), (count, 8))
     columns = trust[:, None] * np.hstack([*shapes, probes])
     best, least = shapes.copy(), np.full(len(shapes), 2.0)
     for weight in _SMOOTHING_WEIGHTS:
-        solved = factorised(diags_array(trust) + weight * (rough.T @ rough)).solve(columns)
+        solved = factorised(diags_array(trust) + weight * penalty).solve(columns)
         trials = solved[:, :-8].reshape(count, -1, 2).swapaxes(0, 1)
         freedom = np.mean(probes * solved[:, -8:])
         risks = (

@@ -125,8 +125,8 @@ def recognise(table: Table, named: Mapping[str, str]) -> Layout:
                 f"{table.header_place}: column {role!r} is missing (found "
                 f"{', '.join(table.headings[:20])}); name it in the test's columns table"
             )
-    for role, spellings in (("sigma", {"sigma"}), ("converged", {"converged"})):
-        if vendor is not PLAIN and spellings & set(names):
+    for role in ("sigma", "converged"):
+        if vendor is not PLAIN and role in names:
             columns[role] = names.index(role)
     if "time" not in columns and (time := time_column(table)) is not None:
         columns["time"] = time

@@ -9,7 +9,10 @@ from fenics_yield.material.yield_function import Scalar, YieldFunction
 from fenics_yield.schema import Positive, Real
 
 # Past 200 a surface is a polyhedron to the eye, and its powers approach overflow.
-Exponent = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=2, le=200)]
+LEAST_EXPONENT, GREATEST_EXPONENT = 2, 200
+Exponent = Annotated[
+    float, Field(strict=True, allow_inf_nan=False, ge=LEAST_EXPONENT, le=GREATEST_EXPONENT)
+]
 
 
 class VonMises(YieldFunction):
